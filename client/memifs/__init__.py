@@ -1,0 +1,1 @@
+from memifs._files.collection import load, gallery, read_entries

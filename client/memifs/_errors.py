@@ -1,0 +1,53 @@
+"""The exceptions that memifs raises, locally or on behalf of a server."""
+
+
+class MemifsError(Exception):
+    """The base of every error that memifs raises."""
+
+
+class InputError(MemifsError, ValueError):
+    """A model, file or argument cannot be used. The message names the place and the cause."""
+
+
+class LimitError(InputError):
+    """The request is past a stated limit, which the message names."""
+
+
+class NotFoundError(InputError):
+    """There is no such file, entry, stored model or job."""
+
+
+class BackendError(MemifsError):
+    """The backend that was asked for cannot run."""
+
+
+class StorageError(MemifsError):
+    """The server's disk or storage allowance is full."""
+
+
+class AccessError(MemifsError):
+    """The server wants another token."""
+
+
+class UnavailableError(MemifsError):
+    """The server cannot be reached, or is too busy. The same call may succeed later."""
+
+
+class CancelledError(MemifsError):
+    """The call or job was cancelled."""
+
+
+class DeadlineError(MemifsError):
+    """The call ran past its timeout."""
+
+
+class MemifsWarning(UserWarning):
+    """Something about the input or the result that the user should know."""
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """Quote users' input for a message: short, and with control characters escaped."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge number"
+    text = str(value)
+    return repr(text if len(text) <= most else text[:most] + "…")

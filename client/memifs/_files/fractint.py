@@ -1,0 +1,134 @@
+"""Fractint's .ifs collections."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from itertools import takewhile
+
+from memifs._errors import InputError, quoted
+from memifs._files.entry import Entry, attempt
+from memifs._model import Model
+from memifs._numbers import MINUS_SIGNS, exact, is_decimal
+
+Line = tuple[int, str]
+_3D = re.compile(r"\(\s*3d\s*\)", re.IGNORECASE)
+_COMMA_DECIMAL = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
+_ROW_LENGTHS = (6, 7, 12, 13)
+
+
+@dataclass
+class _Block:
+    heading: str
+    line: int
+    body: list[Line] = field(default_factory=list)
+    closed: bool = False
+
+
+def read_fractint(text: str, default_name: str) -> list[Entry]:
+    lines = [(n, _uncommented(line)) for n, line in enumerate(text.split("\n"), 1)]
+    blocks = list(_blocks(lines))
+    if not blocks and any(_numbers(line) for _, line in lines):
+        blocks = [_Block(default_name, 1, lines, closed=True)]
+    entries = []
+    first_line: dict[str, int] = {}
+    for block in blocks:
+        name = _3D.sub("", block.heading).strip() or default_name
+        if name.lower() == "comment":
+            continue
+        if name.lower() in first_line:
+            reason = f"line {block.line}: the entry on line {first_line[name.lower()]} has this name"
+            entries.append(Entry(name, error=reason))
+        else:
+            first_line[name.lower()] = block.line
+            entries.append(attempt(name, partial(_model, block, name)))
+    return entries
+
+
+def _uncommented(line: str) -> str:
+    """Drop the comment, unless the semicolons separate a spreadsheet's row of numbers."""
+    line = line.translate(MINUS_SIGNS)
+    cells = [cell.strip().replace(",", ".") for cell in line.rstrip("; \t").split(";")]
+    if len(cells) in _ROW_LENGTHS and all(map(is_decimal, cells)):
+        return " ".join(cells)
+    return line.partition(";")[0]
+
+
+def _blocks(lines: list[Line]) -> Iterator[_Block]:
+    block, last_text = None, ""
+    for number, line in lines:
+        before = ""
+        for part in re.split(r"([{}])", line):
+            if part == "{":
+                if block and block.heading.lower() == "comment":
+                    continue
+                if block:  # never closed: its last text is this block's heading
+                    del block.body[-1:]
+                    yield block
+                block, last_text = _Block(before or last_text, number), ""
+            elif part == "}":
+                if block:
+                    block.closed = True
+                    yield block
+                block, before, last_text = None, "", ""
+            elif part.strip():
+                before = last_text = part.strip()
+                if block:
+                    block.body.append((number, part))
+    if block:
+        yield block
+
+
+def _tokens(line: str) -> list[str]:
+    spaced = line.split()
+    if len(spaced) in _ROW_LENGTHS and "." not in line:
+        spaced = [t.replace(",", ".") if _COMMA_DECIMAL.fullmatch(t) else t for t in spaced]
+    return " ".join(spaced).replace(",", " ").split()
+
+
+def _numbers(line: str) -> list[str]:
+    def looks_numeric(token: str) -> bool:
+        return is_decimal(token) or token.lower().lstrip("+-") in ("nan", "inf")
+
+    return list(takewhile(looks_numeric, _tokens(line)))
+
+
+def _rows(block: _Block, notes: list[str]) -> list[tuple[int, list[Fraction]]]:
+    rows = []
+    for number, line in block.body:
+        tokens, numbers = _tokens(line), _numbers(line)
+        if stray := tokens[len(numbers) :]:
+            if sum(map(is_decimal, tokens)) > max(3, len(numbers)):
+                raise InputError(f"line {number}: {quoted(stray[0])} is not a number")
+            notes.append(f"line {number}: skipped the text {quoted(' '.join(stray))}")
+        if numbers and (len(numbers) > 3 or not stray):
+            rows.append((number, [exact(token, f"line {number}") for token in numbers]))
+    return rows
+
+
+def _model(block: _Block, name: str, notes: list[str]) -> Model:
+    if not block.closed:
+        raise InputError(f"line {block.line}: the entry has no closing brace")
+    rows = _rows(block, notes)
+    if not rows:
+        raise InputError(f"line {block.line}: the entry has no maps")
+    lengths = {len(row) for _, row in rows}
+    d = 3 if _3D.search(block.heading) or lengths == {13} else 2
+    bare = d * d + d
+    width = bare if lengths == {bare} else bare + 1
+    stream = [x for _, row in rows for x in row]
+    if len(stream) % width or lengths == {bare, bare + 1}:
+        number, row = next((n, row) for n, row in rows if len(row) % width)
+        raise InputError(f"line {number} has {len(row)} numbers, but a {d}D map takes {width}")
+    table = [stream[i : i + width] for i in range(0, len(stream), width)]
+    maps: list[dict[str, object]] = [
+        {"matrix": [row[i * d : i * d + d] for i in range(d)], "offset": row[d * d : bare]}
+        for row in table
+    ]
+    if total := sum(abs(p) for row in table for p in row[bare:]):
+        for i, (each, row) in enumerate(zip(maps, table, strict=True), 1):
+            each["weight"] = abs(row[bare]) / total
+            if row[bare] < 0:
+                notes.append(f"map {i} has a negative probability; its sign was changed")
+    return Model.from_dict({"name": name, "maps": maps})

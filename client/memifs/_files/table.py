@@ -1,0 +1,201 @@
+"""Tables of numbers: CSV as spreadsheets and people write it, and .npy."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from memifs._errors import InputError, quoted
+from memifs._files.text import ending, open_text, reading, write_file
+from memifs._numbers import MINUS_SIGNS
+
+_BLOCK_ROWS = 1 << 15
+_LONGEST_LINE = 1 << 20
+_GAPS = ("", "na", "n/a", "#n/a", "nan", "null")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+Row = tuple[int, list[str]]
+
+
+def read_points(path: Path) -> Iterator[NDArray[np.float64]]:
+    """Blocks of points, a row each. Columns headed x, y and z are preferred to the others."""
+    return _read(path, None, series=False)
+
+
+def read_series(path: Path, column: str | None) -> Iterator[NDArray[np.float64]]:
+    """Blocks of one column, chosen by heading or by number from 1. A gap is NaN."""
+    return _read(path, column, series=True)
+
+
+def _read(path: Path, column: str | None, *, series: bool) -> Iterator[NDArray[np.float64]]:
+    with reading(path):
+        if ending(path) == ".npy":
+            try:
+                array = np.load(path, mmap_mode="r")
+            except ValueError as error:
+                raise InputError(f"not a .npy array of numbers: {str(error)[:80]}") from None
+            if series and array.ndim == 2:
+                array = array[:, _series_column([], list(range(array.shape[1])), column)]
+            yield from array_blocks(array)
+            return
+        with open_text(path) as file:
+            try:
+                yield from _blocks(file, column, series)
+            except csv.Error as error:
+                raise InputError(f"not a CSV table: {error}") from None
+
+
+def array_blocks(array: NDArray[np.generic]) -> Iterator[NDArray[np.float64]]:
+    array = array[:, None] if array.ndim == 1 else array
+    if array.dtype.kind not in "fiu" or array.ndim != 2 or not 1 <= array.shape[1] <= 3:
+        raise InputError(
+            f"expected numbers in 1 to 3 columns, not {array.dtype} of shape {array.shape}"
+        )
+    if not len(array):
+        raise InputError("there are no rows of numbers")
+    for start in range(0, len(array), _BLOCK_ROWS):
+        yield array[start : start + _BLOCK_ROWS].astype(np.float64)
+
+
+def _lines(file: TextIO) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(f"line {number} is longer than {_LONGEST_LINE:,} characters")
+        if not line.isascii():
+            line = line.translate(MINUS_SIGNS).replace("\xa0", " ")
+        if line.strip(' \t\n,;|"\x1a') and not line.lstrip().startswith("#"):
+            yield number, line.strip(" \n")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return line.split()
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    data = lines[len(lines) // 2 :]
+    for delimiter in ";\t|":
+        if all(delimiter in line for line in data):
+            return delimiter
+    spaced = all(re.fullmatch(r"[-+\d.eE]+(,\d+)?(\s+[-+\d.eE]+(,\d+)?)+", line) for line in data)
+    return " " if spaced else ","
+
+
+def _blocks(file: TextIO, column: str | None, series: bool) -> Iterator[NDArray[np.float64]]:
+    lines = _lines(file)
+    head = list(islice(lines, 200))
+    if not head:
+        raise InputError("the file is empty")
+    delimiter = _delimiter([line for _, line in head])
+    sample = [(number, _cells(line, delimiter)) for number, line in head]
+    later = [cells for _, cells in sample[len(sample) // 2 :]]
+    numeric = [
+        i
+        for i in range(max(map(len, later)))
+        if any(i < len(cells) and _number(cells[i]) is not None for cells in later)
+    ]
+    first = _first_data_row(sample, numeric)
+    heading = sample[first - 1][1] if first else []
+    if delimiter == "," and _may_be_decimal_commas(sample[first:]):
+        if len(heading) == 1 and series:
+            sample, numeric, delimiter = [(n, [line]) for n, line in head], [0], ";"
+        elif len(heading) < 2 and any(re.search(r",0\d", line) for _, line in head[first:]):
+            raise InputError(
+                f"line {sample[first][0]}: the comma could mark decimals or separate columns; "
+                "write decimals with a point, or head each column"
+            )
+    columns = [_series_column(heading, numeric, column)] if series else _axes(heading, numeric)
+    _check_commas(sample[first:], columns)
+    width = max(len(heading), *map(len, later))
+    rows = chain(sample[first:], ((n, _cells(line, delimiter)) for n, line in lines))
+    while block := list(islice(rows, _BLOCK_ROWS)):
+        yield np.array([_values(row, columns, width, series) for row in block])
+
+
+def _first_data_row(sample: Sequence[Row], numeric: Sequence[int]) -> int:
+    """Titles and headings come before the first row that is mostly numbers where numbers go."""
+    for i, (_, cells) in enumerate(sample):
+        found = sum(c < len(cells) and _number(cells[c]) is not None for c in numeric)
+        if found and 2 * found >= len(numeric):
+            return i
+    raise InputError("there are no rows of numbers")
+
+
+def _may_be_decimal_commas(rows: Sequence[Row]) -> bool:
+    texts = [",".join(cells) for _, cells in rows]
+    return any("," in t for t in texts) and all(re.fullmatch(r"-?\d+(,\d+)?", t) for t in texts)
+
+
+def _check_commas(rows: Sequence[Row], columns: Sequence[int]) -> None:
+    cells = [(n, row[c]) for n, row in rows for c in columns if c < len(row) and "," in row[c]]
+    if cells and all(_GROUPED.fullmatch(cell) for _, cell in cells):
+        number, cell = cells[0]
+        raise InputError(
+            f"line {number}: the comma in {quoted(cell)} could mark decimals or thousands"
+        )
+
+
+def _axes(heading: Sequence[str], numeric: list[int]) -> list[int]:
+    names = [name.lower() for name in heading]
+    named = [names.index(axis) for axis in "xyz" if axis in names]
+    columns = named if len(named) > 1 else [c for c in numeric if names[c : c + 1] != [""]]
+    if not 1 <= len(columns) <= 3:
+        raise InputError(f"there are {len(columns)} columns of numbers; head them x, y and z")
+    return columns
+
+
+def _series_column(heading: Sequence[str], numeric: list[int], column: str | None) -> int:
+    names = [name.lower() for name in heading]
+    if column is None and len(numeric) == 1:
+        return numeric[0]
+    if column is not None and column.strip().lower() in names:
+        return names.index(column.strip().lower())
+    if column is not None and column.isdecimal() and int(column[:9]) - 1 in numeric:
+        return int(column) - 1
+    choices = ", ".join(quoted(heading[c] if c < len(heading) else c + 1) for c in numeric[:12])
+    problem = f"there is no column {quoted(column)}" if column else "several columns hold numbers"
+    raise InputError(f"{problem}; choose with --column from {choices}")
+
+
+def _values(row: Row, columns: Sequence[int], width: int, gaps_allowed: bool) -> list[float]:
+    number, cells = row
+    if any(cells[width:]):
+        raise InputError(f"line {number} has {len(cells)} cells, but the table has {width} columns")
+    values = []
+    for column in columns:
+        cell = cells[column] if column < len(cells) else ""
+        value = _number(cell)
+        if value is None or not math.isfinite(value):
+            if not (gaps_allowed and cell.lower() in _GAPS):
+                raise InputError(
+                    f"line {number}, column {column + 1}: {quoted(cell)} is not a finite number"
+                )
+            value = math.nan
+        values.append(value)
+    return values
+
+
+def write_table(path: Path, heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    text = io.StringIO()
+    csv.writer(text).writerows([inert(cell) for cell in row] for row in chain([heading], rows))
+    write_file(path, text.getvalue())
