@@ -1,0 +1,1 @@
+"""The memifs server. Everything here is private: the contract is the protos and `memifs`."""

@@ -1,0 +1,1 @@
+"""Figures and derived models: dimension, reductions, spectra, box counts and inference."""

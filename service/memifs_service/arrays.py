@@ -1,0 +1,51 @@
+"""Names for the arrays that pass between modules, and tables whose columns are arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Bools = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A dataclass whose fields are arrays of one length, indexed like a single array."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Array | slice) -> Self:
+        columns = (getattr(self, field.name) for field in fields(self))
+        if isinstance(rows, slice):
+            return type(self)(*(column[rows] for column in columns))
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return type(self)(*(column.take(index, axis=0) for column in columns))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """Run the ranges [start, start + length) together. Gives each value's range, and the values."""
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(lengths) + lengths)[owner]
+
+
+def mix(key: Array) -> NDArray[np.uint64]:
+    """The SplitMix64 finaliser (Steele, Lea and Flood, 2014): 64 bits to 64 unrelated bits."""
+    x = key.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+def uniform(key: NDArray[np.uint64]) -> Floats:
+    """The top 53 bits of mixed keys, as numbers in [0, 1)."""
+    return (key >> np.uint64(11)).astype(np.int64) * 2.0**-53

@@ -1,0 +1,1 @@
+"""Maps, their contraction and extent, and measures on the attractor."""

@@ -1,0 +1,1 @@
+"""Words and automata. Nothing here knows of geometry."""

@@ -1,0 +1,153 @@
+"""Building the trimmed, minimal automaton from each way of stating rules."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import chain, count
+
+import numpy as np
+
+from memifs._limits import check_limit
+from memifs_service.arrays import Bools, Ints, mix
+from memifs_service.cancellation import checkpoint
+from memifs_service.words.graph import Graph, explore
+
+Word = Sequence[int]
+
+
+def forbidding(words: Sequence[Word], letters: int) -> Graph:
+    """Aho and Corasick's automaton (1975), built a level of the trie at a time."""
+    length = np.fromiter(map(len, words), np.int64, len(words))
+    text = np.fromiter(chain.from_iterable(words), np.int64, int(length.sum()))
+    end = np.cumsum(length)
+    place, state = end - length, np.zeros(len(words), np.int64)
+    table, size = np.zeros((1, letters), np.int32), 1
+    while len(place):
+        checkpoint()
+        letter, last = text[place], place + 1 == end
+        table[state[last], letter[last]] = -1
+        going = table[state, letter] >= 0  # a word that holds a shorter one adds nothing
+        cells, child = np.unique((state * letters + letter)[going], return_inverse=True)
+        grown = size + len(cells)
+        check_limit("states", grown, "the forbidden words need at least {} states")
+        check_limit("transitions", grown * letters, "the words need at least {} transitions")
+        if grown > len(table):
+            table = np.concatenate([table, np.empty((grown, letters), np.int32)])
+        # A new state starts as a copy of its longest proper suffix, which its cell held so far.
+        suffix = table.ravel()[cells]
+        table.ravel()[cells] = np.arange(size, grown)
+        table[size:grown] = table[suffix]
+        place, end, state, size = place[going] + 1, end[going], size + child, grown
+    source, letter = np.nonzero(table[:size] >= 0)
+    return Graph.of(size, source, letter, table[source, letter])
+
+
+def allowing(words: Ints) -> Graph:
+    """The automaton for a table of words of one length, when all others are forbidden."""
+    state, size = np.zeros(len(words), np.int64), 1
+    suffix = state.copy()  # where the word, less its first letter, has got to in the trie
+    edges = []
+    for depth in range(words.shape[1] - 1):
+        checkpoint()
+        cells, child = np.unique(state << 32 | words[:, depth], return_inverse=True)
+        edges.append((cells >> 32, cells & 0xFFFFFFFF, size + np.arange(len(cells))))
+        wanted = suffix << 32 | words[:, depth + 1]
+        place = np.minimum(cells.searchsorted(wanted), len(cells) - 1)
+        suffix = np.where(cells[place] == wanted, size + place, -1)
+        state, size = size + child, size + len(cells)
+        check_limit("states", size, "the allowed words need at least {} states")
+    _, once = np.unique(state << 32 | words[:, -1], return_index=True)
+    once = once[suffix[once] >= 0]
+    edges.append((state[once], words[once, -1], suffix[once]))
+    return Graph.of(size, *(np.concatenate(column) for column in zip(*edges, strict=True)))
+
+
+def allowing_pairs(allowed: Bools) -> Graph:
+    """The automaton in which letter j may lie just inside letter i where allowed[i, j]."""
+    source, letter = np.nonzero(np.vstack([np.ones(len(allowed), bool), allowed]))
+    return Graph.of(len(allowed) + 1, source, letter, letter + 1)
+
+
+def determinize(graph: Graph, start: Iterable[int]) -> Graph:
+    """The subset construction: the automaton for all endless paths from the `start` states."""
+    alive, _ = graph.live()
+    graph = graph.with_edges(alive[graph.target])
+    first, labelled = graph.first.tolist(), np.c_[graph.letter, graph.target].tolist()
+    subsets = [tuple(sorted(set(start)))]
+    number = {subsets[0]: 0}
+    edges: list[int] = []
+    work = 0
+    for source, subset in enumerate(subsets):
+        checkpoint()
+        reached: defaultdict[int, set[int]] = defaultdict(set)
+        for state in subset:
+            work += first[state + 1] - first[state]
+            for letter, target in labelled[first[state] : first[state + 1]]:
+                reached[letter].add(target)
+        for letter, targets in reached.items():
+            key = tuple(sorted(targets))
+            if key not in number:
+                number[key] = len(subsets)
+                subsets.append(key)
+            edges += (source, letter, number[key])
+        check_limit("subset_states", len(subsets), "the graph's subset construction reached {} states")
+        check_limit("transitions", work, "the graph's subset construction followed {} edges")
+    return Graph.of(len(subsets), *np.array(edges, np.int64).reshape(-1, 3).T)
+
+
+def intersect(one: Graph, other: Graph) -> Graph:
+    def successors(pairs: Ints) -> tuple[Ints, Ints, Ints]:
+        parent, edge = one.leaving(pairs // other.size)
+        there = other.step(pairs[parent] % other.size, one.letter[edge])
+        both = there >= 0
+        return parent[both], one.letter[edge[both]], (one.target[edge] * other.size + there)[both]
+
+    return explore(np.zeros(1, np.int64), successors)[0]
+
+
+def minimize(automaton: Graph) -> Graph:
+    """Trim dead ends and merge states with the same future. No states are left if no address is."""
+    alive, _ = automaton.live()
+    graph = automaton.with_states(alive & alive[0])
+    if graph.size <= 1:
+        return graph
+    for salt in count():
+        _, members, block = np.unique(_futures(graph, salt), return_index=True, return_inverse=True)
+        twin = members[block]
+        if np.array_equal(np.diff(graph.first), graph.degree(twin)):
+            _, edge = graph.leaving(twin)
+            same = (graph.letter == graph.letter[edge]) & (twin[graph.target] == twin[graph.target[edge]])
+            if same.all():
+                break
+    merged = Graph(graph.first, graph.source, graph.letter, twin[graph.target])
+    return merged.with_states(twin == np.arange(graph.size))
+
+
+def _futures(graph: Graph, salt: int) -> Ints:
+    """Moore's refinement on hashes. `minimize` checks the result, so a collision costs only time."""
+    letter_key = mix(graph.letter + (salt << 32))
+    future, blocks = np.zeros(graph.size, np.uint64), 1
+    while True:
+        checkpoint()
+        future = np.add.reduceat(mix(future[graph.target] ^ letter_key), graph.first[:-1])
+        found = 1 + np.count_nonzero(np.diff(np.sort(future)))
+        if found <= blocks or found == graph.size:
+            return future.view(np.int64)
+        blocks = int(found)
+
+
+def substitute(automaton: Graph, words: Sequence[Word]) -> Graph:
+    """The minimal automaton for the addresses with each letter i spelt out as words[i]."""
+    total = int(np.array([len(word) for word in words])[automaton.letter].sum())
+    check_limit("transitions", total, "spelling out the maps needs {} transitions")
+    edges: list[int] = []
+    size = automaton.size
+    tails: dict[tuple[int, int], int] = {}  # paths that end alike share their states
+    for source, letter, target in np.c_[automaton.source, automaton.letter, automaton.target].tolist():
+        checkpoint()
+        for inner in words[letter][:0:-1]:
+            if (inner, target) not in tails:
+                tails[inner, target], size = size, size + 1
+                edges += (size - 1, inner, target)
+            target = tails[inner, target]
+        edges += (source, words[letter][0], target)
+    return minimize(determinize(Graph.of(size, *np.array(edges).reshape(-1, 3).T), [0]))
