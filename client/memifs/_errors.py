@@ -1,5 +1,7 @@
 """The exceptions that memifs raises, locally or on behalf of a server."""
 
+from collections.abc import Iterable
+
 
 class MemifsError(Exception):
     """The base of every error that memifs raises."""
@@ -51,3 +53,11 @@ def quoted(value: object, most: int = 60) -> str:
         return "a huge number"
     text = str(value)
     return repr(text if len(text) <= most else text[:most] + "…")
+
+
+def one_of(value: str, choices: Iterable[str], what: str) -> str:
+    """Check a named choice. An empty value means the first."""
+    names = list(choices)
+    if value and value not in names:
+        raise InputError(f"the {what} {quoted(value)} is not one of {', '.join(names)}")
+    return value or names[0]

@@ -1,13 +1,13 @@
 """Numbers as people type them, kept exact."""
 
 import re
-from decimal import Decimal
+from decimal import Decimal, Inexact, localcontext
 from fractions import Fraction
 from functools import lru_cache
 from numbers import Real
 
 from memifs._errors import InputError, quoted
-from memifs._limits import check_limit
+from memifs._limits import LIMITS, check_limit
 
 Number = int | float | str | Fraction | Decimal
 
@@ -74,3 +74,11 @@ def whole_number(value: object, place: str) -> int:
     if number.denominator != 1:
         raise InputError(f"{place}: {quoted(value)} is not a whole number")
     return int(number)
+
+
+def decimal_text(number: Fraction) -> str:
+    """The number exactly: as a decimal if it has an end, and otherwise as a fraction."""
+    with localcontext(prec=4 * LIMITS["number_length"]) as context:
+        context.clear_flags()
+        decimal = Decimal(number.numerator) / number.denominator
+        return str(number) if context.flags[Inexact] else f"{decimal:f}"

@@ -38,6 +38,15 @@ def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) + (starts - np.cumsum(lengths) + lengths)[owner]
 
 
+def search(bounds: Floats, low: Array, high: Array, value: Floats) -> Ints:
+    """In each sorted run bounds[low:high], the last place that is at most the value."""
+    for _ in range((int((high - low).max(initial=1)) - 1).bit_length()):
+        middle = (low + high) >> 1
+        later = bounds[middle] <= value
+        low, high = np.where(later, middle, low), np.where(later, high, middle)
+    return low
+
+
 def mix(key: Array) -> NDArray[np.uint64]:
     """The SplitMix64 finaliser (Steele, Lea and Flood, 2014): 64 bits to 64 unrelated bits."""
     x = key.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)

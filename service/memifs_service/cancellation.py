@@ -16,6 +16,12 @@ def checkpoint() -> None:
             raise CancelledError("the work was cancelled")
 
 
+def is_cancelled() -> Callable[[], bool]:
+    """The same test, for a callback that runs on a library's own thread."""
+    conditions = _conditions.get()
+    return lambda: any(stopped() for stopped in conditions)
+
+
 @contextmanager
 def stopping_when(stopped: Callable[[], bool]) -> Iterator[None]:
     token = _conditions.set((*_conditions.get(), stopped))

@@ -81,8 +81,12 @@ class System:
             )
         return contraction
 
+    def walk_steps(self) -> float:
+        """An estimate of the steps in which an address shrinks to a millionth."""
+        return 14 / max(-self.lyapunov_exponent(), 1e-12)
+
     def check_walkable(self) -> None:
-        steps = 14 / max(-self.lyapunov_exponent(), 1e-12)
+        steps = self.walk_steps()
         check_limit("walk_steps", steps, f"the maps contract so slowly ({self._culprit()}) that a point takes {{}} steps")
 
     def lyapunov_exponent(self) -> float:

@@ -51,12 +51,20 @@ class Maps(Columns):
         linear[:, :1, :1], offset[:, :1] = self.linear, self.offset
         return Maps(linear, offset)
 
+    def in_frame(self, origin: Array, radius: Array) -> Maps:
+        """The same maps, acting on z where x = origin + radius · z."""
+        return Maps(self.linear * radius / radius[:, None], (self(origin[None]) - origin) / radius)
+
+    def augmented(self) -> Array:
+        """Each row's coefficients and then its offset, as the kernels read them."""
+        return np.concatenate([self.linear, self.offset[:, :, None]], axis=2)
+
     def __call__(self, points: Array) -> Array:
         """Each map applied to its own point."""
         return np.asarray(times(self.linear, points) + self.offset)
 
     def after(self, inner: Maps) -> Maps:
-        columns = [times(self.linear, inner.linear[:, :, j]) for j in range(self.d)]
+        columns = [times(self.linear, inner.linear[:, :, j]) for j in range(inner.d)]
         return Maps(np.stack(columns, axis=2), self(inner.offset))
 
     def composed(self, word: Sequence[int]) -> Maps:

@@ -8,7 +8,7 @@ import numpy as np
 
 from memifs._errors import InputError
 from memifs._model import Model
-from memifs_service.arrays import Floats, Ints
+from memifs_service.arrays import Floats, Ints, search
 from memifs_service.geometry.maps import Maps
 from memifs_service.words.automaton import determinize, minimize
 from memifs_service.words.graph import Graph, explore
@@ -45,12 +45,7 @@ class Measure:
 
     def choose(self, state: Ints, u: Floats) -> Ints:
         """The edge of each state on whose share of [0, 1) the number u falls."""
-        low, high = self.graph.first[state], self.graph.first[state + 1]
-        while (high - low > 1).any():
-            middle = (low + high) >> 1
-            later = self.below[middle] <= u
-            low, high = np.where(later, middle, low), np.where(later, high, middle)
-        return low
+        return search(self.below, self.graph.first[state], self.graph.first[state + 1], u)
 
 
 def equal_measure(automaton: Graph) -> Measure:

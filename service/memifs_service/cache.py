@@ -1,0 +1,35 @@
+"""A cache with a budget, which drops what was used least recently."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from threading import Lock
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Cache(Generic[T]):
+    """The newest value is always kept, even if it alone is over the budget."""
+
+    def __init__(self, budget: int, cost: Callable[[T], int]) -> None:
+        self._budget, self._cost = budget, cost
+        self._values: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
+        self._lock = Lock()
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make` runs outside the lock, so a slow or cancelled caller holds up nobody else."""
+        with self._lock:
+            if key in self._values:
+                self._values.move_to_end(key)
+                return self._values[key][0]
+        value = make()
+        with self._lock:
+            self._values[key] = value, max(self._cost(value), self._budget // 256)
+            total = sum(cost for _, cost in self._values.values())
+            while total > self._budget and len(self._values) > 1:
+                total -= self._values.popitem(last=False)[1][1]
+        return value
+
+    def clear(self) -> None:
+        with self._lock:
+            self._values.clear()

@@ -1,0 +1,130 @@
+"""The counts of a render, tile by tile: in memory if small, and otherwise in a SQLite file.
+
+A tile is written in one transaction, so a job that is killed finds each tile whole or absent.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+
+import numpy as np
+from isal import isal_zlib
+
+from memifs_service.arrays import Array, Ints
+from memifs_service.rendering.canvas import STRIP, Canvas, Tile
+from memifs_service.rendering.shade import count_histogram
+
+_PREVIEW_SIDE = 256
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS tile (number INTEGER PRIMARY KEY, total INTEGER, histogram BLOB,
+                                 top INTEGER, left INTEGER, height INTEGER, thumbnail BLOB);
+CREATE TABLE IF NOT EXISTS strip (top INTEGER, left INTEGER, width INTEGER, bytes INTEGER,
+                                  counts BLOB, PRIMARY KEY (top, left));
+"""
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A finished tile. Each strip that is not blank has its top row and its counts."""
+
+    tile: Tile
+    total: int
+    histogram: Ints
+    thumbnail: Array
+    itemsize: int
+    strips: list[tuple[int, bytes]]
+
+
+@dataclass(frozen=True)
+class Packer:
+    """Runs beside the painter, so that a cluster sends back little. A `block` of 0 is no preview."""
+
+    compress: bool
+    block: int
+
+    def __call__(self, tile: Tile, counts: Array) -> Packed:
+        counts = counts[:, ::-1].astype(np.min_scalar_type(counts.max()))
+        flat = counts[0] if len(counts) == 1 else counts.sum(axis=0, dtype=np.uint64)
+        row_totals = flat.sum(axis=1, dtype=np.uint32 if flat.itemsize <= 2 else np.uint64)
+        strips = [
+            (tile.top + top, counts[:, top : top + STRIP].tobytes())
+            for top in range(0, tile.height, STRIP)
+            if row_totals[top : top + STRIP].any()
+        ]
+        if self.compress:
+            strips = [(top, isal_zlib.compress(data, 1)) for top, data in strips]
+        total, thumbnail = int(row_totals.sum(dtype=np.uint64)), self._thumbnail(tile, flat)
+        return Packed(tile, total, count_histogram(flat), thumbnail, counts.itemsize, strips)
+
+    def _thumbnail(self, tile: Tile, counts: Array) -> Array:
+        if not self.block:
+            return np.zeros((1, 0), np.uint64)
+        for start in tile.top, tile.left:
+            cuts = range(self.block - start % self.block, len(counts), self.block)
+            counts = np.stack([rows.max(axis=0) for rows in np.split(counts, cuts)], axis=1)
+        return counts.astype(np.uint64)
+
+
+class Aggregate:
+    def __init__(self, canvas: Canvas, path: Path | None, *, durable: bool = False) -> None:
+        self.canvas = canvas
+        block = -(-max(canvas.width, canvas.height) // _PREVIEW_SIDE) if durable else 0
+        self.packer = Packer(compress=path is not None, block=block)
+        self._lock = Lock()
+        self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
+        self._db.execute("PRAGMA page_size = 32768")
+        self._db.execute("PRAGMA journal_mode = " + ("WAL" if durable else "OFF"))
+        self._db.execute("PRAGMA synchronous = " + ("NORMAL" if durable else "OFF"))
+        self._db.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    def _query(self, sql: str, *values: int) -> list[sqlite3.Row]:
+        with self._lock:
+            return self._db.execute(sql, values).fetchall()
+
+    def add(self, packed: Packed) -> None:
+        tile = packed.tile
+        summary = (tile.number, packed.total, packed.histogram.astype("<i8").tobytes())
+        thumbnail = (tile.top, tile.left, len(packed.thumbnail), packed.thumbnail.tobytes())
+        strips = [(top, tile.left, tile.width, packed.itemsize, data) for top, data in packed.strips]
+        with self._lock, self._db:
+            self._db.executemany("INSERT INTO strip VALUES (?, ?, ?, ?, ?)", strips)
+            self._db.execute("INSERT INTO tile VALUES (?, ?, ?, ?, ?, ?, ?)", summary + thumbnail)
+
+    def finished(self) -> set[int]:
+        return {number for (number,) in self._query("SELECT number FROM tile")}
+
+    def total(self) -> int:
+        return sum(total for (total,) in self._query("SELECT total FROM tile"))
+
+    def histogram(self) -> Ints:
+        rows = self._query("SELECT histogram FROM tile")
+        return np.asarray(np.sum([np.frombuffer(data, "<i8") for (data,) in rows], axis=0))
+
+    def band(self, top: int) -> Array | None:
+        """STRIP rows across the whole canvas, of shape (layers, rows, width), or None if blank."""
+        strips = self._query("SELECT left, width, bytes, counts FROM strip WHERE top = ?", top)
+        if not strips:
+            return None
+        shape = (self.canvas.layers, min(STRIP, self.canvas.height - top))
+        band = np.zeros((*shape, self.canvas.width), f"u{max(strip[2] for strip in strips)}")
+        for left, width, itemsize, data in strips:
+            data = isal_zlib.decompress(data) if self.packer.compress else data
+            band[:, :, left : left + width] = np.frombuffer(data, f"u{itemsize}").reshape(*shape, width)
+        return band
+
+    def preview(self) -> Array:
+        """The largest count in each block of the tiles so far."""
+        block = self.packer.block
+        counts = np.zeros((-(-self.canvas.height // block), -(-self.canvas.width // block)), np.uint64)
+        for top, left, height, data in self._query("SELECT top, left, height, thumbnail FROM tile"):
+            small = np.frombuffer(data, np.uint64).reshape(height, -1)
+            window = counts[top // block :, left // block :][: small.shape[0], : small.shape[1]]
+            np.maximum(window, small, out=window)
+        return counts

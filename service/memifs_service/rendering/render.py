@@ -1,0 +1,116 @@
+"""One render from end to end: settle the options, plan, paint the tiles, write the file."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from memifs._requests import RenderOptions
+from memifs._results import RenderReport
+from memifs_service.backends.backend import Backend
+from memifs_service.parallel import in_parallel
+from memifs_service.rendering import canvas, framing
+from memifs_service.rendering.aggregate import Aggregate, Packed, Packer
+from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.rendering.chaos import plan_chaos
+from memifs_service.rendering.cover import plan_cover
+from memifs_service.rendering.encode import encode
+from memifs_service.rendering.plan import Plan, missed
+from memifs_service.rendering.scene import chaos_scene, set_scene
+from memifs_service.system import System
+
+_IN_MEMORY = 1 << 25  # counters
+_LONGEST_RECIPE = 32 << 20  # Pillow refuses a picture with more than 64 MiB of text
+# Paints tiles somewhere else, and names the backend that painted each.
+Remote = Callable[[Plan, list[Tile], Packer], Iterable[tuple[Packed, str]]]
+
+
+@dataclass
+class Render:
+    """`options` have every default filled in. `recipe` is what a PNG carries to be made again."""
+
+    options: RenderOptions
+    plan: Plan
+    backend: Backend
+    recipe: str = ""
+    _began: float = field(default_factory=time.monotonic)
+    _painted_by: set[str] = field(default_factory=set)
+
+    @staticmethod
+    def of(system: System, options: RenderOptions, backend: Backend) -> Render:
+        began, d = time.monotonic(), system.maps.d
+        options = canvas.checked(options, d)
+        if options.algorithm == "deterministic":
+            system.descending("the deterministic algorithm")
+        scene = chaos_scene(system) if options.algorithm == "chaos" else set_scene(system)
+        camera, around = canvas.camera(d, options.angle), None
+        if options.address:
+            around = framing.address_box(system, camera, options.address)
+        elif not options.view:
+            around = framing.whole_box(system, scene, camera, backend)
+        options = canvas.framed(options, d, around)
+        grid = Canvas.of(options, d, len(system.maps))
+        if options.algorithm == "chaos":
+            plan = plan_chaos(system, scene, grid, camera, options.samples, options.seed, backend)
+        else:
+            plan = plan_cover(system, scene, grid, camera)
+        return Render(options, plan, backend, _recipe(system, options), began)
+
+    def scratch_aggregate(self, folder: Path) -> Aggregate:
+        grid = self.plan.canvas
+        small = grid.width * grid.height * grid.layers <= _IN_MEMORY
+        return Aggregate(grid, None if small else folder / "tiles.db")
+
+    def paint(self, aggregate: Aggregate, threads: int, remote: Remote | None = None) -> Iterator[float]:
+        """Paint the tiles that the aggregate lacks, and yield the share that is done."""
+        plan, finished = self.plan, aggregate.finished()
+        lit = [tile for tile in plan.tiles if plan.meeting(tile).any()]
+        todo = [tile for tile in lit if tile.number not in finished]
+
+        def here(tile: Tile) -> None:
+            counts = plan.painter.paint(self.backend, tile, plan.pieces[plan.meeting(tile)])
+            aggregate.add(aggregate.packer(tile, counts))
+
+        def elsewhere(remote: Remote) -> Iterator[None]:
+            for packed, backend in remote(plan, todo, aggregate.packer):
+                self._painted_by.add(backend)
+                yield aggregate.add(packed)
+
+        if todo and not remote:
+            plan.painter.prepare(self.backend, threads)
+        steps = elsewhere(remote) if remote else in_parallel(here, todo, threads, 1024)
+        for done, _ in enumerate(steps, len(lit) - len(todo) + 1):
+            yield done / len(lit)
+        if not aggregate.total():
+            raise missed()
+
+    def write(self, aggregate: Aggregate, path: Path, threads: int, remote: Remote | None = None) -> Iterator[float]:
+        yield from (0.75 * done for done in self.paint(aggregate, threads, remote))
+        writing = encode(aggregate, self.options, self.recipe, path, threads)
+        yield from (0.75 + 0.25 * done for done in writing)
+
+    def report(self, aggregate: Aggregate, backend_note: str) -> RenderReport:
+        return RenderReport(
+            backend="+".join(sorted(self._painted_by)) or self.backend.name,
+            samples=aggregate.total(),
+            width=self.options.width,
+            height=self.options.height,
+            view=self.options.view,
+            measure=self.plan.measure,
+            seconds=round(time.monotonic() - self._began, 3),
+            backend_note="painted by the cluster" if self._painted_by else backend_note,
+            warnings=self.plan.warnings,
+        )
+
+
+def _recipe(system: System, options: RenderOptions) -> str:
+    """The backend is left out: every backend makes the same bytes."""
+    if options.format != "png":
+        return ""
+    settings = {k: v for k, v in asdict(options).items() if v and k not in ("backend", "format")}
+    model = system.remember("data", system.model.to_dict)
+    text = json.dumps({"version": 1, "model": model, "options": settings})
+    return text if len(text) <= _LONGEST_RECIPE else ""

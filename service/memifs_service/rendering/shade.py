@@ -1,0 +1,102 @@
+"""From counts to colours. One curve serves the whole picture, so tiles leave no seams."""
+
+import numpy as np
+
+from memifs._errors import InputError, quoted
+from memifs._requests import RenderOptions
+from memifs_service.arrays import Array, Floats, Ints
+
+# From the faintest count to the brightest, on a dark background.
+PALETTES = {
+    "ember": "5a189a b5277f f0523a ffa92e fff3c4",
+    "ocean": "1d3fa8 1479cf 19b8d4 8ceadb f2fffb",
+    "forest": "14632f 27913a 69c241 c3e86b f8ffdc",
+    "rose": "5d2a9c a53cc0 ee5fae ffa8b4 fff2ea",
+    "grey": "606060 888888 b0b0b0 d8d8d8 ffffff",
+}
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+_BY_ADDRESS = "e69f00 56b4e9 009e73 cc79a7 f0e442 0072b2 d55e00 999999"
+LAYERS = 8
+BINS_PER_OCTAVE = 8
+_TABLE = 1 << 16
+
+
+def _colours(text: str) -> Floats:
+    return np.frombuffer(bytes.fromhex(text), np.uint8).reshape(-1, 3) / 255
+
+
+def background_colour(name: str) -> Floats:
+    if not name:
+        return _colours("0b0b12")[0]
+    from PIL import ImageColor
+
+    try:
+        return np.clip(ImageColor.getrgb(name)[:3], 0, 255) / 255
+    except ValueError:
+        raise InputError(f"the background {quoted(name)} is not a colour's name or #rrggbb") from None
+
+
+def count_histogram(counts: Array) -> Ints:
+    """How many pixels have each positive count, in logarithmic bins, from an even sample."""
+    step = np.count_nonzero(counts) >> 13 | 1
+    sample = counts.reshape(-1)[::step]
+    bins = (np.log2(sample[sample > 0], dtype=float) * BINS_PER_OCTAVE).astype(np.int64)
+    return np.bincount(bins, minlength=64 * BINS_PER_OCTAVE) * step
+
+
+class Shader:
+    """Brightness is log(1 + count/knee), with the knee and the peak read off the histogram."""
+
+    def __init__(self, options: RenderOptions, histogram: Ints) -> None:
+        share = np.cumsum(histogram) / max(histogram.sum(), 1)
+        faint, peak = 2 ** ((share.searchsorted([0.1, 0.999]) + 0.5) / BINS_PER_OCTAVE)
+        peak = min(peak, 2.0**62) * max(1.0, 1.6 * (faint / peak) ** 0.25)  # an even set is not white
+        knee = min(max(faint, peak / 10_000), peak / 4)
+        self._shift = max(0, int(peak).bit_length() - 16)
+        level = np.log1p(np.arange(_TABLE) * 2.0**self._shift / knee) / np.log1p(peak / knee)
+        self._level = np.minimum(level, 1).astype(np.float32)
+        self._fine, self._transparent = options.antialias, options.transparent
+        self._dtype = np.dtype(np.uint8 if options.depth == 8 else ">u2")
+        self._background = background_colour(options.background).astype(np.float32)
+        stops = _colours(PALETTES[options.palette])
+        if self._background.mean() > 0.5:  # on paper, more ink is darker
+            stops = np.vstack([stops[-2::-1], stops[0] / 3]) * 0.9
+        ramp = np.linspace(0, 1, len(stops))
+        colour = np.stack([np.interp(self._level, ramp, channel) for channel in stops.T], axis=1)
+        self._alpha = np.where(self._level > 0, np.minimum(0.55 + self._level, 1), 0)
+        self._ink = (np.c_[colour, np.ones(_TABLE)] * self._alpha[:, None]).astype(np.float32)
+        self._finished = self._finish(self._ink)
+
+    def _finish(self, ink: Array) -> Array:
+        """From premultiplied colour and coverage to the file's pixels."""
+        colour, alpha = ink[..., :3], ink[..., 3:]
+        if self._transparent:
+            pixels = np.concatenate([colour / np.maximum(alpha, 1e-9), alpha], axis=-1)
+        else:
+            pixels = colour + (1 - alpha) * self._background
+        return np.asarray((np.minimum(pixels, 1) * np.iinfo(self._dtype).max + 0.5).astype(self._dtype))
+
+    def _place(self, counts: Array) -> Array:
+        if self._shift:
+            counts = (counts.astype(np.uint64) + (1 << self._shift) - 1) >> self._shift
+        return counts if counts.itemsize <= 2 else np.minimum(counts, _TABLE - 1).astype(np.uint16)
+
+    def __call__(self, counts: Array) -> Array:
+        """Counts of shape (layers, rows, columns), as pixels of shape (rows, columns, channels)."""
+        if len(counts) == 1 and self._fine == 1:
+            return self._finished.take(self._place(counts[0]), axis=0)
+        ink = self._ink.take(self._place(counts[0]), axis=0) if len(counts) == 1 else self._mixed(counts)
+        fine = self._fine
+        parts = (ink[i::fine, j::fine] for i in range(fine) for j in range(fine))
+        return self._finish(sum(parts, np.zeros((), np.float32)) / fine**2)
+
+    def _mixed(self, counts: Array) -> Array:
+        total = counts.sum(axis=0, dtype=np.uint64)
+        lit = np.nonzero(total)
+        alpha = np.minimum(0.3 + 0.85 * self._level[self._place(total[lit])], 1)
+        # Summed a layer at a time, since a matrix product rounds differently on each machine.
+        colours = zip(counts, _colours(_BY_ADDRESS), strict=False)
+        colour = sum(layer[lit][:, None] * rgb for layer, rgb in colours) / total[lit][:, None]
+        ink = np.zeros((*total.shape, 4), np.float32)
+        ink[lit] = np.c_[colour * alpha[:, None], alpha]
+        return ink

@@ -1,0 +1,20 @@
+"""Builds the kernels as a plain shared library. If that fails, the install goes on without it."""
+
+from glob import glob
+
+from setuptools import Extension, setup
+
+KERNELS = "service/memifs_service/backends/kernels"
+
+setup(
+    ext_modules=[
+        Extension(
+            "memifs_service.backends._kernels",
+            [f"{KERNELS}/native.cpp"],
+            depends=glob(f"{KERNELS}/*.h"),
+            # Fused multiply-adds would round differently from the other backends.
+            extra_compile_args=["-std=c++17", "-O3", "-ffp-contract=off", "-fno-trapping-math"],
+            optional=True,
+        )
+    ]
+)
