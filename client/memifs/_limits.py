@@ -23,7 +23,10 @@ LIMITS = {
     "walk_steps": 20_000,
     "upload_bytes": 4 << 30,
     "decoded_pixels": 1 << 27,
-    "boxes": 1 << 25,
+    "boxes": 1 << 22,
+    "cut_pieces": 200_000_000,
+    "collage_edges": 100,
+    "orbit_steps": 5_000_000,
     "word_table": 1 << 26,
     "shapes": 100_000,
 }

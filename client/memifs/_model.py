@@ -89,7 +89,9 @@ class Alphabet:
         self.index = {label: letter for letter, label in enumerate(labels)}
         self.separator = "" if all(len(label) == 1 for label in labels) else " "
         if len(self.index) < len(labels):
-            raise InputError(f"two maps have the label {quoted(Counter(labels).most_common()[0][0])}")
+            raise InputError(
+                f"two maps have the label {quoted(Counter(labels).most_common()[0][0])}"
+            )
 
     @staticmethod
     def of(maps: Sequence[Map]) -> Alphabet:

@@ -265,14 +265,16 @@ class Words(_Result):
 
 @dataclass(frozen=True)
 class ForcedIfs(_Result):
-    """The words that Bahar's partition never wrote, in applied order, at each `w`.
+    """The minimal words that Bahar's partition never wrote, in applied order.
 
-    `dimension` estimates the language's: its entropy over log 2.
+    `dimension` estimates the language's, its entropy over log 2, from how its words multiply.
+    `rules_dimension` is that of the listed words alone, which longer ones can only lower.
     """
 
     w: float
     forbidden: tuple[str, ...]
     dimension: float
+    rules_dimension: float
     status: str
 
 

@@ -38,6 +38,12 @@ def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) + (starts - np.cumsum(lengths) + lengths)[owner]
 
 
+def distinct(values: Array) -> Array:
+    """As `np.unique`, whose hash table is several times slower than a sort on large arrays."""
+    ordered = np.sort(values, axis=None)
+    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
+
+
 def search(bounds: Floats, low: Array, high: Array, value: Floats) -> Ints:
     """In each sorted run bounds[low:high], the last place that is at most the value."""
     for _ in range((int((high - low).max(initial=1)) - 1).bit_length()):

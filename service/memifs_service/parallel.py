@@ -18,7 +18,9 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_parallel(work: Callable[[T], R], items: Iterable[T], threads: int, ahead: int) -> Iterator[R]:
+def in_parallel(
+    work: Callable[[T], R], items: Iterable[T], threads: int, ahead: int
+) -> Iterator[R]:
     """Results in order, with at most `ahead` of them begun and not yet taken."""
     abandoned = Event()
 

@@ -45,7 +45,9 @@ class System:
         self.contraction = prove_contraction(self.automaton, self.maps)
         self._known: dict[Hashable, Any] = {}
         if self.contraction is None and self.lyapunov_exponent() > -1e-3:
-            raise InputError(f"the maps diverge, or do not contract even on average: {self._culprit()}")
+            raise InputError(
+                f"the maps diverge, or do not contract even on average: {self._culprit()}"
+            )
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Unlike `cached_property` in Python 3.11, this takes no lock that other models share."""
@@ -87,7 +89,11 @@ class System:
 
     def check_walkable(self) -> None:
         steps = self.walk_steps()
-        check_limit("walk_steps", steps, f"the maps contract so slowly ({self._culprit()}) that a point takes {{}} steps")
+        check_limit(
+            "walk_steps",
+            steps,
+            f"the maps contract so slowly ({self._culprit()}) that a point takes {{}} steps",
+        )
 
     def lyapunov_exponent(self) -> float:
         return self.remember("lyapunov", lambda: average_contraction(self.measure(), self.maps)[0])

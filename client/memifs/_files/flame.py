@@ -94,8 +94,12 @@ def _system(flame: ElementTree.Element, notes: list[str]) -> dict[str, Any]:
     maps, chaos, visible = [], [], []
     for i, xform in enumerate(xforms, 1):
         place = f"transform {i}"
-        maps.append(_map(xform, place, camera) | {"weight": _values(xform, "weight", "0", place)[0]})
-        chaos.append((_values(xform, "chaos", "1", place) + [Fraction(1)] * len(xforms))[: len(xforms)])
+        maps.append(
+            _map(xform, place, camera) | {"weight": _values(xform, "weight", "0", place)[0]}
+        )
+        chaos.append(
+            (_values(xform, "chaos", "1", place) + [Fraction(1)] * len(xforms))[: len(xforms)]
+        )
         opacity = _values(xform, "opacity", "1", place)[0]
         if opacity > 0 and xform.get("plotmode") != "off":
             visible.append(str(i))

@@ -38,7 +38,9 @@ def read_fractint(text: str, default_name: str) -> list[Entry]:
         if name.lower() == "comment":
             continue
         if name.lower() in first_line:
-            reason = f"line {block.line}: the entry on line {first_line[name.lower()]} has this name"
+            reason = (
+                f"line {block.line}: the entry on line {first_line[name.lower()]} has this name"
+            )
             entries.append(Entry(name, error=reason))
         else:
             first_line[name.lower()] = block.line

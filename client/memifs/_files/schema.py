@@ -120,7 +120,9 @@ def _map(value: object, place: str, default_label: str, base: Alphabet | None) -
         raise InputError(f"{place} needs either a matrix or a scale, and not both")
     if "offset" not in table:
         raise InputError(f"{place} has no offset")
-    offset = tuple(_number(x, f"{place}, offset") for x in _list(table["offset"], f"{place}, offset"))
+    offset = tuple(
+        _number(x, f"{place}, offset") for x in _list(table["offset"], f"{place}, offset")
+    )
     if not 1 <= len(offset) <= 3:
         raise InputError(f"{place}: the offset has {len(offset)} entries, not 1, 2 or 3")
     matrix = _square(table["matrix"], f"{place}, matrix") if "matrix" in table else None

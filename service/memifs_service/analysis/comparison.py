@@ -59,7 +59,9 @@ def _classes(maps: Sequence[Map]) -> Ints:
 
     values = _coefficients(Maps.exactly(maps).rounded())
     values /= np.maximum(np.abs(values).max(axis=0), 1e-3 * np.abs(values).max() + 1e-300)
-    return np.array([min(near) for near in KDTree(values).query_ball_point(values, _SAME, p=np.inf)])
+    return np.array(
+        [min(near) for near in KDTree(values).query_ball_point(values, _SAME, p=np.inf)]
+    )
 
 
 def _relettered(automaton: Graph, letters: Ints) -> Graph:
@@ -70,7 +72,9 @@ def _relettered(automaton: Graph, letters: Ints) -> Graph:
 
 def equal(first: System, second: System) -> Equality:
     if first.maps.d != second.maps.d:
-        raise InputError(f"the first model is in {first.maps.d}D, and the second in {second.maps.d}D")
+        raise InputError(
+            f"the first model is in {first.maps.d}D, and the second in {second.maps.d}D"
+        )
     (one, one_maps), (other, other_maps) = underlying(first), underlying(second)
     shared = _classes([*one_maps, *other_maps])
     one_letters, other_letters = shared[: len(one_maps)], shared[len(one_maps) :]

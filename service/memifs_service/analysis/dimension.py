@@ -18,10 +18,11 @@ from memifs_service.geometry.open_set import verify_open_set
 from memifs_service.geometry.paths import Paths
 from memifs_service.system import System
 from memifs_service.words.graph import Graph
-from memifs_service.words.perron import Root, exponent, log_perron_root, unit_root
+from memifs_service.words.language import entropy
+from memifs_service.words.perron import Root, exponent, unit_root
 
 _MOST_PRODUCTS = 60_000
-_REASONS = {
+REASONS = {
     "exact": "the maps are similarities, and their convex hulls show the open set condition",
     "assumes_open_set": (
         "convex hulls do not show the open set condition; if it fails, this is an upper bound"
@@ -50,10 +51,14 @@ def dimension(system: System, digits: int = 0) -> Dimension:
         upper=min(upper, space),
         status=status,
         reason=reason,
-        entropy=max(_entropy(part) for _, part in automaton.components()),
+        entropy=entropy(automaton),
         unrestricted=_unrestricted(squares),
         components=tuple(
-            Component(min(r.value, space), part.size, tuple(alphabet.labels[i] for i in np.unique(part.letter)[:100]))
+            Component(
+                min(r.value, space),
+                part.size,
+                tuple(alphabet.labels[i] for i in np.unique(part.letter)[:100]),
+            )
             for r, part in solved[:1000]
         ),
     )
@@ -80,16 +85,14 @@ def _is_cycle(part: Graph) -> bool:
     return len(part.letter) == part.size
 
 
-def _entropy(part: Graph) -> float:
-    return 0.0 if _is_cycle(part) else log_perron_root(part, np.zeros(len(part.letter))).value
-
-
 def _solve(part: Graph, maps: Sequence[Map], squares: Sequence[Fraction | None]) -> Root:
     if _is_cycle(part):
         return Root(0.0, 0.0, 0.0, np.zeros(part.size))
     letters, letter = np.unique(part.letter, return_inverse=True)
     if all(squares[i] for i in letters):
-        return exponent(part, np.array([log_of(squares[i] or Fraction(1)) / 2 for i in letters])[letter])
+        return exponent(
+            part, np.array([log_of(squares[i] or Fraction(1)) / 2 for i in letters])[letter]
+        )
     graph = Graph(part.first, part.source, letter, part.target)
     return _affinity_bound(graph, Maps.exactly([maps[i] for i in letters]).rounded())
 
@@ -109,7 +112,7 @@ def _status(
         return "upper_bound", f"the pieces overlap: the formula gives {root.value:.6f}"
     verified = any(verify_open_set(part, maps) for part in similar[:8])
     status = "exact" if verified else "assumes_open_set"
-    return status, _REASONS[status]
+    return status, REASONS[status]
 
 
 def _unrestricted(squares: Sequence[Fraction | None]) -> float | None:
@@ -117,7 +120,11 @@ def _unrestricted(squares: Sequence[Fraction | None]) -> float | None:
     if not all(square is not None and square < 1 for square in squares):
         return None
     log_ratio = np.array([log_of(square) / 2 for square in squares if square])
-    return exponent(Graph.loops(np.arange(len(log_ratio))), log_ratio).value if len(log_ratio) > 1 else 0.0
+    return (
+        exponent(Graph.loops(np.arange(len(log_ratio))), log_ratio).value
+        if len(log_ratio) > 1
+        else 0.0
+    )
 
 
 def _affinity_bound(graph: Graph, maps: Maps) -> Root:
@@ -143,7 +150,9 @@ def _affinity_bound(graph: Graph, maps: Maps) -> Root:
     singular = paths.maps.singular_values()
     # Rounding blurs a product's small singular values. Erring upwards keeps the bound, and the
     # determinant, which is a plain product, gives the whole area or volume.
-    log_volume = np.log(np.maximum(singular + 1e-14 * singular[:, :1] * (np.arange(maps.d) > 0), 1e-300)).cumsum(axis=1)
+    log_volume = np.log(
+        np.maximum(singular + 1e-14 * singular[:, :1] * (np.arange(maps.d) > 0), 1e-300)
+    ).cumsum(axis=1)
     log_volume[:, -1] = np.maximum(log_det, log_volume[:, -2] - 700)
     log_volume = np.c_[np.zeros(len(paths)), log_volume]
     products = Graph.of(graph.size, paths.origin, np.arange(len(paths)), paths.state)

@@ -65,7 +65,9 @@ def _memoryless(system: System, size: float | None) -> Reduction:
         if Maps.join([system.maps.composed(word) for word in words]).norms().max() > 1:
             raise InputError("some first-return words expand, so no error bound can be given")
         error = cut * 2 * float(np.linalg.norm(system.extent(system.automaton).half[0]))
-        notes += (f"the exact system is infinite; this one's attractor is within {error:.3g} of it",)
+        notes += (
+            f"the exact system is infinite; this one's attractor is within {error:.3g} of it",
+        )
     count = len(words)
     return Reduction(model, "memoryless", count, count * count, error_bound=error, warnings=notes)
 
@@ -98,7 +100,9 @@ def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
     return Map("", offset, scale=scale, rotate=Fraction(sum(each.rotate for each in parts) % 360))
 
 
-def _without_rules(system: System, words: Sequence[Word], names: Sequence[Word], method: str) -> Model:
+def _without_rules(
+    system: System, words: Sequence[Word], names: Sequence[Word], method: str
+) -> Model:
     """The new maps. Each records its word in the maps of the first model in a line of reductions."""
     model = system.model
     check_limit("letters", 20 * sum(map(len, words)), "composing the maps takes {} steps")
@@ -129,7 +133,9 @@ def _with_pairs(system: System, found: one_step.OneStep, method: str) -> Model:
             check_limit("words", count * count, "the weighted transitions would have {} entries")
             matrix = np.full((count, count), Fraction(0))
             for outer, inner in found.pairs.tolist():
-                i, j = (outermost[x] for x in (outer, inner)[:: -1 if old.order == "applied" else 1])
+                i, j = (
+                    outermost[x] for x in (outer, inner)[:: -1 if old.order == "applied" else 1]
+                )
                 matrix[outer, inner] = old.transitions[i][j] if old.transitions else Fraction(1)
             return replace(model, transitions=tuple(map(tuple, matrix)))
     spell = Alphabet.of(model.maps).spell

@@ -23,7 +23,9 @@ def rules(system: System, lengths: int, expand: int, address: str | None) -> Rul
     longest = max(expand, _LISTED_WITHOUT_MEMORY) if memory is None else memory + 1
     notes = []
     if memory is None:
-        notes.append(f"no finite list of words states these rules; those to length {longest} are given")
+        notes.append(
+            f"no finite list of words states these rules; those to length {longest} are given"
+        )
     words = language.minimal_words(automaton, len(system.maps), longest)
     return Rules(
         forbidden=tuple(map(alphabet.spell, words)),
@@ -31,7 +33,9 @@ def rules(system: System, lengths: int, expand: int, address: str | None) -> Rul
         states=automaton.size,
         counts=tuple(islice(language.word_counts(automaton), lengths)),
         expanded=tuple(map(alphabet.spell, _expanded(system, expand, memory))) if expand else (),
-        empty=None if address is None else language.read(automaton, alphabet.letters(address, "the address")) < 0,
+        empty=None
+        if address is None
+        else language.read(automaton, alphabet.letters(address, "the address")) < 0,
         warnings=tuple(notes),
     )
 

@@ -29,6 +29,7 @@ class Backend(ABC):
 
     name: str
     device: str
+    most_threads = 1024
     failure: str | None = None  # a fault that lasts until the process restarts
 
     def __init__(self) -> None:

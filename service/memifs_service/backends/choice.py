@@ -58,4 +58,6 @@ class Backends:
 
     @property
     def failed(self) -> bool:
-        return any(isinstance(each, Backend) and each.failure for each in list(self._started.values()))
+        return any(
+            isinstance(each, Backend) and each.failure for each in list(self._started.values())
+        )

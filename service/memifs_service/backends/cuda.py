@@ -30,6 +30,7 @@ def source() -> str:
 
 class CudaBackend(Backend):
     name = "cuda"
+    most_threads = 4  # enough to plan the next tiles while the device plots
 
     def __init__(self) -> None:
         super().__init__()

@@ -115,7 +115,9 @@ def _span(row: Floats, box: Floats) -> Floats:
     reach, middle = size.sum(axis=0), (row[:d] * box[:d]).sum(axis=0)
     half, inner = (size * box[d : 2 * d]).sum(axis=0) + HAIR, np.maximum(reach - HAIR, 0)
     low, high = (np.minimum(np.maximum(x, -inner), inner) for x in (middle - half, middle + half))
-    return np.array([row[d] + low, row[d] + high, row[d] + (row[:d] * box[2 * d :]).sum(axis=0), reach])
+    return np.array(
+        [row[d] + low, row[d] + high, row[d] + (row[:d] * box[2 * d :]).sum(axis=0), reach]
+    )
 
 
 def _runs(low: Floats, high: Floats, start: Array, length: Array) -> tuple[Array, Array]:
@@ -180,9 +182,12 @@ _KERNELS: dict[str, Callable[..., None]] = {
 
 class NumpyBackend(Backend):
     name = "numpy"
+    most_threads = 1  # two threads spend longer on the interpreter's lock than they save
     device = f"CPU ({platform.machine()})"
 
     def launch(self, kernel: str, items: int, *arguments: Buffer | np.generic) -> None:
         checkpoint()
         with np.errstate(over="ignore", invalid="ignore"):
-            _KERNELS[kernel](items, *(x.item() if isinstance(x, np.generic) else x for x in arguments))
+            _KERNELS[kernel](
+                items, *(x.item() if isinstance(x, np.generic) else x for x in arguments)
+            )

@@ -77,8 +77,12 @@ def average_contraction(measure: Measure, maps: Maps) -> tuple[float, Floats]:
         checkpoint()
         edge = measure.choose(state, random.random(walkers))
         chosen, state = maps[measure.graph.letter[edge]], measure.graph.target[edge]
-        points += Maps(product, points * 0)(chosen.offset) * np.exp(np.minimum(log_size, 200))[:, None]
+        points += (
+            Maps(product, points * 0)(chosen.offset) * np.exp(np.minimum(log_size, 200))[:, None]
+        )
         product = product @ chosen.linear
         size = np.maximum(np.abs(product).max(axis=(1, 2)), 1e-30)
         product, log_size = product / size[:, None, None], log_size + np.log(size)
-    return float(log_size.max() if log_size.std() == 0 else np.quantile(log_size, 0.9)) / steps, points
+    return float(
+        log_size.max() if log_size.std() == 0 else np.quantile(log_size, 0.9)
+    ) / steps, points

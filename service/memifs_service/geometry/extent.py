@@ -22,7 +22,9 @@ class Extent:
     anchor: Floats
 
     def span(self, states: Ints) -> tuple[Floats, Floats]:
-        return (self.centre - self.half)[states].min(axis=0), (self.centre + self.half)[states].max(axis=0)
+        return (self.centre - self.half)[states].min(axis=0), (self.centre + self.half)[states].max(
+            axis=0
+        )
 
 
 def anchors(graph: Graph, maps: Maps) -> Floats:
@@ -35,7 +37,9 @@ def anchors(graph: Graph, maps: Maps) -> Floats:
     return composed.offset
 
 
-def extent(graph: Graph, maps: Maps, contraction: Contraction, outer: Extent | None = None) -> Extent:
+def extent(
+    graph: Graph, maps: Maps, contraction: Contraction, outer: Extent | None = None
+) -> Extent:
     """Start from a box that holds every set, and tighten it until it stops shrinking."""
     anchor, words, d = anchors(graph, maps), contraction.words, maps.d
     if outer:
@@ -73,7 +77,9 @@ def reach(
         letter, owner, state = graph.letter[edge], owner[parent], graph.target[edge]
         shift = shift[parent] + (direction[parent] * maps.offset[letter]).sum(axis=1)
         direction = times(transposed[letter], direction[parent])
-        upper = shift + (direction * box.centre[state] + np.abs(direction) * box.half[state]).sum(axis=1)
+        upper = shift + (direction * box.centre[state] + np.abs(direction) * box.half[state]).sum(
+            axis=1
+        )
         np.maximum.at(attained, owner, shift + (direction * box.anchor[state]).sum(axis=1))
         excess = upper - np.maximum(attained, bound)[owner]
         threshold = np.partition(excess, -most)[-most] if len(excess) > most > 0 else 0.0

@@ -62,7 +62,9 @@ def hull_vertices(graph: Graph, maps: Maps) -> tuple[list[Floats], float]:
     for _ in range(max(4, min(400, _WORK // len(graph.letter)))):
         if error < 1e-16 or max(map(len, vertices)) > _MOST_VERTICES:
             break
-        vertices = [_extreme(np.vstack(images(graph, maps, vertices, s))) for s in range(graph.size)]
+        vertices = [
+            _extreme(np.vstack(images(graph, maps, vertices, s))) for s in range(graph.size)
+        ]
         error *= ratio
     return vertices, error
 

@@ -146,4 +146,8 @@ def log_of(number: Fraction) -> float:
     """The logarithm, accurate near 1 and beyond the range of doubles."""
     if number > 0.5:
         return math.log1p(number - 1)
-    return math.log(number) if number > 1e-300 else math.log(number.numerator) - math.log(number.denominator)
+    return (
+        math.log(number)
+        if number > 1e-300
+        else math.log(number.numerator) - math.log(number.denominator)
+    )

@@ -60,7 +60,9 @@ def even_measure(automaton: Graph, maps: Maps) -> Measure:
     ratio = np.sqrt(length * np.maximum(width, _THINNEST * length))
     log_ratio = np.log(np.maximum(ratio, 1e-12)).round(13)
     log_ratio[log_ratio > -1e-9] = -0.05  # a map that does not shrink cannot repeat for long
-    roots = [(states, exponent(part, log_ratio[part.letter])) for states, part in automaton.components()]
+    roots = [
+        (states, exponent(part, log_ratio[part.letter])) for states, part in automaton.components()
+    ]
     size = np.zeros(automaton.size)
     for states, root in roots:
         size[states] = root.log_vector
@@ -91,7 +93,12 @@ def weighted_measure(model: Model, automaton: Graph) -> Measure:
     if not is_irreducible(automaton):
         graph, log_weight = _chain(automaton, weight, factors)
         return Measure.of("weights-outermost-first", graph, log_weight, _FLOOR / 10)
-    game, log_weight = _chain(_histories(model, automaton, weight), weight, None if factors is None else factors.T, recurrent=True)
+    game, log_weight = _chain(
+        _histories(model, automaton, weight),
+        weight,
+        None if factors is None else factors.T,
+        recurrent=True,
+    )
     return _time_reversed(Measure.of("game", game, log_weight))
 
 

@@ -71,7 +71,12 @@ def _differences(one: Array, other: Array) -> Array:
 
 
 def _only_touch(
-    graph: Graph, exact: Maps, rough: list[Floats], axes: list[int], size: float, contacts: list[Contact]
+    graph: Graph,
+    exact: Maps,
+    rough: list[Floats],
+    axes: list[int],
+    size: float,
+    contacts: list[Contact],
 ) -> bool:
     rough = [_distinct(points, 1e-9 * size) for points in rough]
     if max(map(len, rough)) > _MOST_CORNERS:
@@ -91,7 +96,9 @@ def _only_touch(
     for state, i, j in contacts:
         checkpoint()
         differences = _differences(parts[state][i][:, axes], parts[state][j][:, axes])
-        if not any((differences @ normal).max() <= 0 for normal in _normals(differences, 1e-9 * size)):
+        if not any(
+            (differences @ normal).max() <= 0 for normal in _normals(differences, 1e-9 * size)
+        ):
             return False
     return True
 
@@ -147,7 +154,9 @@ def _exact_vertices(graph: Graph, exact: Maps, rough: list[Floats]) -> list[Arra
 
 def _fixed_point(exact: Maps, word: list[int]) -> Array:
     composed = exact.composed(word)
-    solution = _flint(np.eye(exact.d, dtype=int) - composed.linear[0]).solve(_flint(composed.offset.T))
+    solution = _flint(np.eye(exact.d, dtype=int) - composed.linear[0]).solve(
+        _flint(composed.offset.T)
+    )
     return np.array([Fraction(int(x.p), int(x.q)) for x in solution.entries()])
 
 

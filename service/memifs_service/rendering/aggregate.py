@@ -92,7 +92,9 @@ class Aggregate:
         tile = packed.tile
         summary = (tile.number, packed.total, packed.histogram.astype("<i8").tobytes())
         thumbnail = (tile.top, tile.left, len(packed.thumbnail), packed.thumbnail.tobytes())
-        strips = [(top, tile.left, tile.width, packed.itemsize, data) for top, data in packed.strips]
+        strips = [
+            (top, tile.left, tile.width, packed.itemsize, data) for top, data in packed.strips
+        ]
         with self._lock, self._db:
             self._db.executemany("INSERT INTO strip VALUES (?, ?, ?, ?, ?)", strips)
             self._db.execute("INSERT INTO tile VALUES (?, ?, ?, ?, ?, ?, ?)", summary + thumbnail)
@@ -116,13 +118,17 @@ class Aggregate:
         band = np.zeros((*shape, self.canvas.width), f"u{max(strip[2] for strip in strips)}")
         for left, width, itemsize, data in strips:
             data = isal_zlib.decompress(data) if self.packer.compress else data
-            band[:, :, left : left + width] = np.frombuffer(data, f"u{itemsize}").reshape(*shape, width)
+            band[:, :, left : left + width] = np.frombuffer(data, f"u{itemsize}").reshape(
+                *shape, width
+            )
         return band
 
     def preview(self) -> Array:
         """The largest count in each block of the tiles so far."""
         block = self.packer.block
-        counts = np.zeros((-(-self.canvas.height // block), -(-self.canvas.width // block)), np.uint64)
+        counts = np.zeros(
+            (-(-self.canvas.height // block), -(-self.canvas.width // block)), np.uint64
+        )
         for top, left, height, data in self._query("SELECT top, left, height, thumbnail FROM tile"):
             small = np.frombuffer(data, np.uint64).reshape(height, -1)
             window = counts[top // block :, left // block :][: small.shape[0], : small.shape[1]]

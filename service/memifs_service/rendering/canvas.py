@@ -68,6 +68,10 @@ class Canvas:
             linear[1], offset[1] = Fraction(0), Fraction(1, 2)
         return Maps(linear[None], offset[None])
 
+    def few_tiles(self) -> list[Tile]:
+        """For work that must be done in full for each tile."""
+        return self.tiles(1, (4096, 4096 if self.layers == 1 else 1024))
+
     def tiles(self, at_least: int, largest: tuple[int, int] = (2048, 512)) -> list[Tile]:
         """The layout depends on the request alone, so any machine can go on with a job."""
         width, height = largest
@@ -102,7 +106,9 @@ def read_view(view: Sequence[str]) -> Box:
     if len(view) not in (2, 4):
         raise InputError(f"the view takes four numbers, X0,Y0,X1,Y1, and {len(view)} were given")
     numbers = [exact(x, "the view") for x in view]
-    x0, y0, x1, y1 = numbers if len(view) == 4 else (numbers[0], Fraction(0), numbers[1], Fraction(1))
+    x0, y0, x1, y1 = (
+        numbers if len(view) == 4 else (numbers[0], Fraction(0), numbers[1], Fraction(1))
+    )
     if x1 <= x0 or y1 <= y0:
         raise InputError("the view is X0,Y0,X1,Y1, with X0 below X1 and Y0 below Y1")
     return x0, y0, x1, y1

@@ -43,12 +43,14 @@ def plan_chaos(
         return thinned(pieces, count)
 
     painter = ChaosPainter(scene, canvas, scene.pool_bits(samples), seed)
-    inside, on_edge = survey(first_pieces(system, scene, canvas, camera, seed, thin), scene, canvas, thin)
+    inside, on_edge = survey(
+        first_pieces(system, scene, canvas, camera, seed, thin), scene, canvas, thin
+    )
     points = partial(host_points, scene, backend, painter.bits, seed)
     pieces = share_out(inside, on_edge, canvas, samples, painter.bits, points)
     total = pieces.share.sum()
     if scene.boxes is None:  # any piece may reach any tile, so there are few tiles
-        tiles = canvas.tiles(1, (4096, 4096 if canvas.layers == 1 else 1024))
+        tiles = canvas.few_tiles()
         check_limit("unbounded_samples", total * len(tiles), "these maps would need {} points")
     else:
         tiles = canvas.tiles(min(samples >> 24, 8) + (samples >> 31))
@@ -77,7 +79,9 @@ class ChaosPainter(Painter):
         ready = (pieces.share <= 1 << self.bits) & (pieces.layer >= 0)
         if self.scene.boxes is None:
             return ready
-        return ready & ((box.size <= _WINDOW) | (pieces.share <= _FEW)) & (box.scale <= _FLOATS_HOLD)
+        return (
+            ready & ((box.size <= _WINDOW) | (pieces.share <= _FEW)) & (box.scale <= _FLOATS_HOLD)
+        )
 
     def prepare(self, backend: Backend, threads: int) -> None:
         self.scene.pool(backend, self.bits, self.seed, threads)
@@ -97,7 +101,9 @@ class ChaosPainter(Painter):
             backend.in_batches(len(records), _LAUNCH_POINTS >> self.bits, partial(plot, records))
         return counts.total()[:, :, : tile.width]
 
-    def _descend(self, tile: Tile, pieces: Pieces, counts: "_Counts") -> Iterator[tuple[Pieces, Bounds]]:
+    def _descend(
+        self, tile: Tile, pieces: Pieces, counts: "_Counts"
+    ) -> Iterator[tuple[Pieces, Bounds]]:
         """Batches of ready pieces, depth first, so that memory does not grow with the samples."""
         graph = self.scene.measure.graph
         most = max(1, _CHILDREN // int(np.diff(graph.first).max()))

@@ -42,7 +42,9 @@ def plan_cover(system: System, scene: Scene, canvas: Canvas, camera: Floats) -> 
         raise missed()
     pieces = refined(Pieces.join(coloured), bounds, canvas, lambda _, box: box.size > 0, split)
     painter = CoverPainter(scene, canvas.layers)
-    return Plan(canvas, canvas.tiles(4, (1024, 512)), painter, pieces, *bounds(pieces).loose(), "none")
+    return Plan(
+        canvas, canvas.tiles(4, (1024, 512)), painter, pieces, *bounds(pieces).loose(), "none"
+    )
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,9 @@ class CoverPainter(Painter):
     def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
         scene = self.scene
         first, letter, target, _, _, maps = scene.tables(backend)
-        (boxes,) = backend.resident((scene.key, "boxes"), lambda: (backend.upload(np.asarray(scene.boxes)),))
+        (boxes,) = backend.resident(
+            (scene.key, "boxes"), lambda: (backend.upload(np.asarray(scene.boxes)),)
+        )
         marks = backend.zeros((self.layers, tile.height, tile.stride), np.uint32)
         place = np.int32([tile.left, tile.bottom, tile.width, tile.height, tile.stride])
         fixed = (first, letter, target, maps, boxes, np.float64(_FINEST), *place, marks)
@@ -62,7 +66,9 @@ class CoverPainter(Painter):
         def children_of(parents: Buffer) -> Buffer:
             children = backend.zeros((len(parents) * degree, parents.shape[1]), np.float64)
             count = backend.zeros((1,), np.uint32)
-            backend.launch("cover", len(parents), np.int32(scene.d), parents, *fixed, children, count)
+            backend.launch(
+                "cover", len(parents), np.int32(scene.d), parents, *fixed, children, count
+            )
             return children[: int(backend.download(count)[0])]
 
         rows = np.c_[pieces.maps.augmented().reshape(len(pieces), -1), pieces.state, pieces.layer]

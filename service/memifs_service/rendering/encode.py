@@ -19,7 +19,9 @@ from memifs_service.rendering.shade import Shader, count_histogram
 _BANDS_AT_ONCE = 8  # so that memory does not grow with the number of cores
 
 
-def encode(aggregate: Aggregate, options: RenderOptions, recipe: str, path: Path, threads: int) -> Iterator[float]:
+def encode(
+    aggregate: Aggregate, options: RenderOptions, recipe: str, path: Path, threads: int
+) -> Iterator[float]:
     if options.format == "npy":
         yield from _write_npy(aggregate, options, path)
     elif options.format == "png":
@@ -72,7 +74,9 @@ def _write_png(
 
     tops = range(0, height, STRIP)
     bands = in_parallel(band, tops, min(threads, _BANDS_AT_ONCE), 2 * _BANDS_AT_ONCE)
-    chunks = png.png(options.width, options.height, options.depth, options.transparent, recipe, bands)
+    chunks = png.png(
+        options.width, options.height, options.depth, options.transparent, recipe, bands
+    )
     with path.open("wb") as file:
         for written, chunk in enumerate(chunks):
             file.write(chunk)
@@ -94,14 +98,18 @@ def _write_pyramid(source: Path, path: Path, form: str) -> None:
             image.tiffsave(str(path), bigtiff=True, compression="deflate", level=1, **layout)
         else:
             target = pyvips.Target.new_to_file(str(path))
-            image.dzsave_target(target, imagename="image", container="zip", suffix=".png[compression=1]")
+            image.dzsave_target(
+                target, imagename="image", container="zip", suffix=".png[compression=1]"
+            )
     except pyvips.Error as error:
         checkpoint()
         raise OSError(errno.EIO, f"libvips could not write the pyramid ({error.message})") from None
 
 
 def preview(counts: Array, options: RenderOptions) -> bytes:
-    small = RenderOptions(palette=options.palette, background=options.background, depth=8, antialias=1)
+    small = RenderOptions(
+        palette=options.palette, background=options.background, depth=8, antialias=1
+    )
     counts = counts.repeat(32, axis=0) if len(counts) == 1 else counts
     band = png.band(Shader(small, count_histogram(counts))(counts[None]))
     return b"".join(png.png(counts.shape[1], len(counts), 8, False, "", [band]))

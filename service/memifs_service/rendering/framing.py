@@ -7,10 +7,11 @@ import numpy as np
 
 from memifs._errors import InputError, quoted
 from memifs._limits import check_limit
+from memifs._requests import RenderOptions
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.geometry.extent import reach
-from memifs_service.rendering.canvas import Box, fractions
+from memifs_service.rendering.canvas import Box, camera, fractions, framed
 from memifs_service.rendering.scene import Scene, host_points
 from memifs_service.rendering.zoom import FixedPoint
 from memifs_service.system import System
@@ -18,14 +19,26 @@ from memifs_service.words.graph import Graph
 from memifs_service.words.language import read
 
 
-def whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -> Box:
+def settled(
+    system: System, scene: Scene, options: RenderOptions, backend: Backend
+) -> RenderOptions:
+    """The options with their size and view filled in."""
+    d, around = system.maps.d, None
+    if options.address:
+        around = _address_box(system, camera(d, options.angle), options.address)
+    elif not options.view:
+        around = _whole_box(system, scene, camera(d, options.angle), backend)
+    return framed(options, d, around)
+
+
+def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -> Box:
     if scene.boxes is None:
         return _as_box(*_quantiles(scene, camera, backend), scene.radius.max())
     low, high = _seen(system, scene.measure.graph, scene.measure.start, camera)
     return _as_box(low, high, scene.radius.max())
 
 
-def address_box(system: System, camera: Floats, address: str) -> Box:
+def _address_box(system: System, camera: Floats, address: str) -> Box:
     system.descending("a view by address")
     word = system.alphabet.letters(address, "the address")
     check_limit("word_length", len(word), "the address has {} letters")
@@ -36,7 +49,9 @@ def address_box(system: System, camera: Floats, address: str) -> Box:
     check_limit("zoom_digits", digits, "the address zooms in by {} digits")
     fixed = FixedPoint(int(digits * 3.33) + 128)
     piece = fixed.composed(fixed.maps(system), word)
-    linear, offset = (fractions(camera) @ x[0] / (1 << fixed.bits) for x in (piece.linear, piece.offset))
+    linear, offset = (
+        fractions(camera) @ x[0] / (1 << fixed.bits) for x in (piece.linear, piece.offset)
+    )
     scale = abs(linear).max() or Fraction(1, 10 ** math.ceil(digits))
     low, high = _seen(system, system.automaton, np.array([state]), (linear / scale).astype(float))
     box = np.array(_as_box(low, high, 1.0)) * scale + np.tile(offset, 2)

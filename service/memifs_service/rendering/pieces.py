@@ -90,7 +90,14 @@ def _children(pieces: Pieces, scene: Scene, canvas: Canvas, parent: Ints, edge: 
         due = (size <= 1.5 * max(canvas.width, canvas.height)) | np.isinf(size)
         layer = np.where((layer < 0) & due, letter % canvas.layers, layer)
     maps = outer.maps.after(scene.maps[letter])
-    return Pieces(maps.linear, maps.offset, graph.target[edge], layer, child_keys(outer.key, edge), outer.share)
+    return Pieces(
+        maps.linear,
+        maps.offset,
+        graph.target[edge],
+        layer,
+        child_keys(outer.key, edge),
+        outer.share,
+    )
 
 
 def child_keys(key: Array, edge: Ints) -> Array:

@@ -21,6 +21,10 @@ class Painter(ABC):
     def prepare(self, backend: Backend, threads: int) -> None:  # noqa: B027
         """Do first what every tile needs, so that threads do not each do it."""
 
+    def blank(self) -> InputError:
+        """What to say if every tile comes out empty."""
+        return missed()
+
     @abstractmethod
     def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
         """Counts of shape (layers, height, width), with row 0 at the bottom."""

@@ -18,7 +18,7 @@ from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.chaos import plan_chaos
 from memifs_service.rendering.cover import plan_cover
 from memifs_service.rendering.encode import encode
-from memifs_service.rendering.plan import Plan, missed
+from memifs_service.rendering.plan import Plan
 from memifs_service.rendering.scene import chaos_scene, set_scene
 from memifs_service.system import System
 
@@ -46,12 +46,8 @@ class Render:
         if options.algorithm == "deterministic":
             system.descending("the deterministic algorithm")
         scene = chaos_scene(system) if options.algorithm == "chaos" else set_scene(system)
-        camera, around = canvas.camera(d, options.angle), None
-        if options.address:
-            around = framing.address_box(system, camera, options.address)
-        elif not options.view:
-            around = framing.whole_box(system, scene, camera, backend)
-        options = canvas.framed(options, d, around)
+        options = framing.settled(system, scene, options, backend)
+        camera = canvas.camera(d, options.angle)
         grid = Canvas.of(options, d, len(system.maps))
         if options.algorithm == "chaos":
             plan = plan_chaos(system, scene, grid, camera, options.samples, options.seed, backend)
@@ -64,7 +60,9 @@ class Render:
         small = grid.width * grid.height * grid.layers <= _IN_MEMORY
         return Aggregate(grid, None if small else folder / "tiles.db")
 
-    def paint(self, aggregate: Aggregate, threads: int, remote: Remote | None = None) -> Iterator[float]:
+    def paint(
+        self, aggregate: Aggregate, threads: int, remote: Remote | None = None
+    ) -> Iterator[float]:
         """Paint the tiles that the aggregate lacks, and yield the share that is done."""
         plan, finished = self.plan, aggregate.finished()
         lit = [tile for tile in plan.tiles if plan.meeting(tile).any()]
@@ -79,15 +77,18 @@ class Render:
                 self._painted_by.add(backend)
                 yield aggregate.add(packed)
 
+        threads = min(threads, self.backend.most_threads)
         if todo and not remote:
             plan.painter.prepare(self.backend, threads)
         steps = elsewhere(remote) if remote else in_parallel(here, todo, threads, 1024)
         for done, _ in enumerate(steps, len(lit) - len(todo) + 1):
             yield done / len(lit)
         if not aggregate.total():
-            raise missed()
+            raise plan.painter.blank()
 
-    def write(self, aggregate: Aggregate, path: Path, threads: int, remote: Remote | None = None) -> Iterator[float]:
+    def write(
+        self, aggregate: Aggregate, path: Path, threads: int, remote: Remote | None = None
+    ) -> Iterator[float]:
         yield from (0.75 * done for done in self.paint(aggregate, threads, remote))
         writing = encode(aggregate, self.options, self.recipe, path, threads)
         yield from (0.75 + 0.25 * done for done in writing)

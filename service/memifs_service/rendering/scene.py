@@ -91,14 +91,18 @@ def _scene(system: System, measure: Measure) -> Scene:
         system.check_walkable()
         points = average_contraction(measure, maps)[1]
         origin, radius = _frame(*np.quantile(points, [0.05, 0.95], axis=0))
-        return Scene(measure, maps.in_frame(origin, radius), origin, radius, None, system.walk_steps())
+        return Scene(
+            measure, maps.in_frame(origin, radius), origin, radius, None, system.walk_steps()
+        )
     steps = 14 / shrinking if shrinking > 0.02 else min(system.walk_steps(), 14_000)
     box = system.extent(graph)
     boxes = np.stack([box.centre, box.half, box.anchor], axis=1)
     boxes = np.pad(boxes, [(0, 0), (0, 0), (0, maps.d - system.maps.d)])
     low, high = box.span(np.arange(graph.size))
     # The box of the maps with no rules is the better frame: its images are the address cells.
-    if (outer := system.unrestricted_extent()) and not 0 < 32 * (high - low).max() < outer.half.max():
+    if (outer := system.unrestricted_extent()) and not 0 < 32 * (
+        high - low
+    ).max() < outer.half.max():
         low, high = outer.span(np.zeros(1, np.int64))
     origin, radius = _frame(*np.pad([low, high], [(0, 0), (0, maps.d - len(low))]))
     boxes[:, [0, 2]] -= origin

@@ -33,7 +33,9 @@ def background_colour(name: str) -> Floats:
     try:
         return np.clip(ImageColor.getrgb(name)[:3], 0, 255) / 255
     except ValueError:
-        raise InputError(f"the background {quoted(name)} is not a colour's name or #rrggbb") from None
+        raise InputError(
+            f"the background {quoted(name)} is not a colour's name or #rrggbb"
+        ) from None
 
 
 def count_histogram(counts: Array) -> Ints:
@@ -50,7 +52,9 @@ class Shader:
     def __init__(self, options: RenderOptions, histogram: Ints) -> None:
         share = np.cumsum(histogram) / max(histogram.sum(), 1)
         faint, peak = 2 ** ((share.searchsorted([0.1, 0.999]) + 0.5) / BINS_PER_OCTAVE)
-        peak = min(peak, 2.0**62) * max(1.0, 1.6 * (faint / peak) ** 0.25)  # an even set is not white
+        peak = min(peak, 2.0**62) * max(
+            1.0, 1.6 * (faint / peak) ** 0.25
+        )  # an even set is not white
         knee = min(max(faint, peak / 10_000), peak / 4)
         self._shift = max(0, int(peak).bit_length() - 16)
         level = np.log1p(np.arange(_TABLE) * 2.0**self._shift / knee) / np.log1p(peak / knee)
@@ -74,7 +78,9 @@ class Shader:
             pixels = np.concatenate([colour / np.maximum(alpha, 1e-9), alpha], axis=-1)
         else:
             pixels = colour + (1 - alpha) * self._background
-        return np.asarray((np.minimum(pixels, 1) * np.iinfo(self._dtype).max + 0.5).astype(self._dtype))
+        return np.asarray(
+            (np.minimum(pixels, 1) * np.iinfo(self._dtype).max + 0.5).astype(self._dtype)
+        )
 
     def _place(self, counts: Array) -> Array:
         if self._shift:
@@ -85,7 +91,11 @@ class Shader:
         """Counts of shape (layers, rows, columns), as pixels of shape (rows, columns, channels)."""
         if len(counts) == 1 and self._fine == 1:
             return self._finished.take(self._place(counts[0]), axis=0)
-        ink = self._ink.take(self._place(counts[0]), axis=0) if len(counts) == 1 else self._mixed(counts)
+        ink = (
+            self._ink.take(self._place(counts[0]), axis=0)
+            if len(counts) == 1
+            else self._mixed(counts)
+        )
         fine = self._fine
         parts = (ink[i::fine, j::fine] for i in range(fine) for j in range(fine))
         return self._finish(sum(parts, np.zeros((), np.float32)) / fine**2)

@@ -33,7 +33,9 @@ class FixedPoint:
 
     def of(self, array: Array) -> Array:
         checkpoint()
-        return np.asarray(np.frompyfunc(lambda x: round(Fraction(x) * (1 << self.bits)), 1, 1)(array))
+        return np.asarray(
+            np.frompyfunc(lambda x: round(Fraction(x) * (1 << self.bits)), 1, 1)(array)
+        )
 
     def maps(self, system: System, frame: tuple[Floats, Floats] | None = None) -> Maps:
         maps = Maps.exactly(system.model.maps, self.bits + 64).padded()
@@ -104,6 +106,10 @@ def _descend(
         outer = pieces[parent]
         composed = fixed.after(outer.maps, maps[graph.letter[edge]])
         key, share = child_keys(outer.key, edge), outer.share + np.log(scene.measure.chance[edge])
-        pieces = Pieces(composed.linear, composed.offset, graph.target[edge], outer.layer, key, share)
+        pieces = Pieces(
+            composed.linear, composed.offset, graph.target[edge], outer.layer, key, share
+        )
     found, unit = Pieces.join(done), 2.0**-_PIXEL_BITS
-    return replace(found, linear=found.linear.astype(float) * unit, offset=found.offset.astype(float) * unit)
+    return replace(
+        found, linear=found.linear.astype(float) * unit, offset=found.offset.astype(float) * unit
+    )

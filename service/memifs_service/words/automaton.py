@@ -89,7 +89,9 @@ def determinize(graph: Graph, start: Iterable[int]) -> Graph:
                 number[key] = len(subsets)
                 subsets.append(key)
             edges += (source, letter, number[key])
-        check_limit("subset_states", len(subsets), "the graph's subset construction reached {} states")
+        check_limit(
+            "subset_states", len(subsets), "the graph's subset construction reached {} states"
+        )
         check_limit("transitions", work, "the graph's subset construction followed {} edges")
     return Graph.of(len(subsets), *np.array(edges, np.int64).reshape(-1, 3).T)
 
@@ -115,7 +117,9 @@ def minimize(automaton: Graph) -> Graph:
         twin = members[block]
         if np.array_equal(np.diff(graph.first), graph.degree(twin)):
             _, edge = graph.leaving(twin)
-            same = (graph.letter == graph.letter[edge]) & (twin[graph.target] == twin[graph.target[edge]])
+            same = (graph.letter == graph.letter[edge]) & (
+                twin[graph.target] == twin[graph.target[edge]]
+            )
             if same.all():
                 break
     merged = Graph(graph.first, graph.source, graph.letter, twin[graph.target])
@@ -142,7 +146,9 @@ def substitute(automaton: Graph, words: Sequence[Word]) -> Graph:
     edges: list[int] = []
     size = automaton.size
     tails: dict[tuple[int, int], int] = {}  # paths that end alike share their states
-    for source, letter, target in np.c_[automaton.source, automaton.letter, automaton.target].tolist():
+    for source, letter, target in np.c_[
+        automaton.source, automaton.letter, automaton.target
+    ].tolist():
         checkpoint()
         for inner in words[letter][:0:-1]:
             if (inner, target) not in tails:

@@ -118,7 +118,9 @@ class Graph:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
-        matrix = csr_array((np.ones(len(self.source)), (self.source, self.target)), (self.size,) * 2)
+        matrix = csr_array(
+            (np.ones(len(self.source)), (self.source, self.target)), (self.size,) * 2
+        )
         return np.asarray(connected_components(matrix, connection="strong")[1], np.int64)
 
     def components(self) -> Iterator[tuple[Ints, Graph]]:
@@ -140,7 +142,9 @@ class Graph:
         return self.with_states(label == label[~np.isin(label, left)][0])
 
 
-def explore(start: Ints, successors: Callable[[Ints], tuple[Ints, Ints, Ints]]) -> tuple[Graph, Ints]:
+def explore(
+    start: Ints, successors: Callable[[Ints], tuple[Ints, Ints, Ints]]
+) -> tuple[Graph, Ints]:
     """Build the graph on every key that can be reached from distinct `start` keys, breadth first.
 
     `successors(keys)` gives each edge's place in `keys`, its letter and the key it leads to.

@@ -9,6 +9,7 @@ from memifs._limits import check_limit
 from memifs_service.arrays import Ints
 from memifs_service.words.automaton import Word, determinize, minimize
 from memifs_service.words.graph import Graph, explore
+from memifs_service.words.perron import log_perron_root
 
 _START = np.zeros(1, np.int64)
 
@@ -40,6 +41,12 @@ def word_count(automaton: Graph, length: int) -> int:
     return next(islice(word_counts(automaton), length - 1, None))
 
 
+def entropy(automaton: Graph) -> float:
+    """The rate at which the logarithm of that number grows."""
+    branching = [part for _, part in automaton.components() if len(part.letter) > part.size]
+    return max((log_perron_root(g, np.zeros(len(g.letter))).value for g in branching), default=0.0)
+
+
 def words_of_length(automaton: Graph, length: int) -> tuple[Ints, Ints]:
     """The non-empty words of one length as rows in sorted order, and the state after each."""
     words, state = np.zeros((1, 0), np.int64), _START
@@ -59,7 +66,10 @@ def _lagging_pairs(automaton: Graph) -> tuple[Graph, bool]:
     def successors(pairs: Ints) -> tuple[Ints, Ints, Ints]:
         nonlocal invariant
         parent, edge = automaton.leaving(pairs // size)
-        ahead, behind = automaton.target[edge], automaton.step(pairs[parent] % size, automaton.letter[edge])
+        ahead, behind = (
+            automaton.target[edge],
+            automaton.step(pairs[parent] % size, automaton.letter[edge]),
+        )
         invariant = invariant and bool((behind >= 0).all())
         apart = (behind >= 0) & (ahead != behind)
         return parent[apart], automaton.letter[edge[apart]], (ahead * size + behind)[apart]
@@ -89,7 +99,9 @@ def minimal_words(automaton: Graph, letters: int, longest: int) -> list[list[int
     for _ in range(longest - 1):
         apart = (ahead >= 0) & (ahead != behind)
         parent, edge = automaton.leaving(behind[apart])
-        check_limit("transitions", len(edge) * words.shape[1] // 4, "listing the words takes {} steps")
+        check_limit(
+            "transitions", len(edge) * words.shape[1] // 4, "listing the words takes {} steps"
+        )
         words = np.c_[words[apart][parent], automaton.letter[edge]]
         ahead, behind = automaton.step(ahead[apart][parent], words[:, -1]), automaton.target[edge]
         found += words[ahead < 0].tolist()

@@ -83,7 +83,11 @@ def subdivide(automaton: Graph) -> OneStep:
             stack += [((*word, int(automaton.letter[e])), int(automaton.target[e])) for e in edges]
         else:
             code.append((word, state))
-            check_limit("words", len(code) ** 2 // 2, f"subdividing makes at least {len(code):,} maps, and {{}} pair rules")
+            check_limit(
+                "words",
+                len(code) ** 2 // 2,
+                f"subdividing makes at least {len(code):,} maps, and {{}} pair rules",
+            )
     code.sort()
     ends, end_of = np.unique([state for _, state in code], return_inverse=True)
     readable = np.empty((len(ends), len(code)), bool)
@@ -103,7 +107,9 @@ def by_arrival(graph: Graph) -> OneStep:
     states = arrivals & 0xFFFFFFFF
     check_limit("words", int(graph.degree(states).sum()), "it would have {} allowed pairs")
     outer, edge = graph.leaving(states)
-    return OneStep([(letter,) for letter in (arrivals >> 32).tolist()], np.c_[outer, new_letter[edge]])
+    return OneStep(
+        [(letter,) for letter in (arrivals >> 32).tolist()], np.c_[outer, new_letter[edge]]
+    )
 
 
 def _by_departure(automaton: Graph) -> OneStep:

@@ -68,7 +68,9 @@ def _improvement(graph: Graph, weight: Floats, attempt: int) -> Floats:
 
     matrix = csr_array((weight, graph.target, graph.first), (graph.size,) * 2, copy=True)
     if attempt >= 60 and len(weight) - graph.size <= 20_000:
-        return np.asarray(np.maximum(spsolve((eye_array(graph.size) * shift - matrix).tocsc(), vector), 0.5))
+        return np.asarray(
+            np.maximum(spsolve((eye_array(graph.size) * shift - matrix).tocsc(), vector), 0.5)
+        )
     for _ in range(24):
         checkpoint()
         vector = matrix @ vector + vector / 4
@@ -94,7 +96,9 @@ def unit_root(graph: Graph, log_weight: Callable[[float], Floats]) -> Root:
 
     left = beyond(0.0, -0.5, lambda root: root.value > 0)
     right = beyond(0.0, 2.0, lambda root: root.value < 0)
-    t = float(brentq(lambda t: at(t).value, left, right, xtol=1e-15, rtol=4 * _EPSILON, maxiter=500))
+    t = float(
+        brentq(lambda t: at(t).value, left, right, xtol=1e-15, rtol=4 * _EPSILON, maxiter=500)
+    )
     nudge = 8 * _EPSILON * max(1.0, abs(t))
     lower = beyond(t, -nudge, lambda root: root.lower >= 0)
     upper = beyond(t, nudge, lambda root: root.upper <= 0)
@@ -110,3 +114,13 @@ def exponent(graph: Graph, log_ratio: Floats, log_mass: Floats | None = None) ->
     rounding = 4 * _EPSILON * abs(root.value / scale)
     lower, upper = root.lower / scale - rounding, root.upper / scale + rounding
     return Root(root.value / scale, lower, upper, root.log_vector)
+
+
+def edge_frequencies(graph: Graph, log_weight: Floats) -> Floats:
+    """How often each edge is taken by long paths drawn by weight: left · weight · right."""
+    backwards, edge = graph.reversed()
+    right = log_perron_root(graph, log_weight).log_vector
+    left = log_perron_root(backwards, log_weight[edge]).log_vector
+    log_often = left[graph.source] + log_weight + right[graph.target]
+    often = np.exp(log_often - log_often.max())
+    return np.asarray(often / often.sum())

@@ -28,7 +28,9 @@ def points_of_no_return(automaton: Graph, most: int) -> list[list[int]]:
     """Some of the shortest words after which the automaton cannot get back to the start."""
     label = automaton.component_labels()
     distance, via = automaton.distances()
-    exits = np.flatnonzero((label[automaton.source] == label[0]) & (label[automaton.target] != label[0]))
+    exits = np.flatnonzero(
+        (label[automaton.source] == label[0]) & (label[automaton.target] != label[0])
+    )
     exits = exits[np.argsort(distance[automaton.source[exits]], kind="stable")[:most]]
     return [[*automaton.path(via, automaton.source[e]), int(automaton.letter[e])] for e in exits]
 

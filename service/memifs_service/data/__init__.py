@@ -1,0 +1,1 @@
+"""What users upload: pictures, points and sequences."""

@@ -1,0 +1,57 @@
+"""Rendering points that were made elsewhere, such as the orbit of a driven IFS."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from memifs._errors import InputError
+from memifs._limits import check_limit
+from memifs._requests import RenderOptions
+from memifs_service.arrays import Array, Floats
+from memifs_service.backends.backend import Backend
+from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.rendering.pieces import Pieces, meets
+from memifs_service.rendering.plan import Painter, Plan
+from memifs_service.rendering.render import Render
+
+# Starts anew, and yields blocks of places in pixels, with the layer of each.
+Orbit = Callable[[], Iterator[tuple[Floats, Array]]]
+
+
+@dataclass(frozen=True)
+class _OrbitPainter(Painter):
+    """Counts on the host: following the orbit takes far longer than counting it."""
+
+    orbit: Orbit
+    layers: int
+
+    def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
+        counts = np.zeros((self.layers, tile.height, tile.width), np.uint32)
+        for places, layer in self.orbit():
+            here = meets(places, places, tile.left, tile.bottom, tile.width, tile.height)
+            column, row = (places[here].astype(np.int64) - [tile.left, tile.bottom]).T
+            cell = (layer[here].astype(np.int64) * tile.height + row) * tile.width + column
+            np.add.at(counts.reshape(-1), cell, np.uint32(1))
+        return counts
+
+    def blank(self) -> InputError:
+        return InputError(
+            "no point lies in the view. A point is plotted once enough symbols have passed to "
+            "fix its pixel, so a very short sequence needs a smaller picture"
+        )
+
+
+def orbit_render(
+    options: RenderOptions, canvas: Canvas, orbit: Orbit, backend: Backend, notes: tuple[str, ...]
+) -> Render:
+    if options.algorithm != "chaos":
+        raise InputError("an orbit has no deterministic algorithm")
+    check_limit(
+        "decoded_pixels", canvas.width * canvas.height, "the orbit's picture would have {} pixels"
+    )
+    anywhere = np.full((1, 2), np.inf)
+    piece = Pieces(*[np.zeros(1, np.int64)] * 6)
+    painter = _OrbitPainter(orbit, canvas.layers)
+    plan = Plan(canvas, canvas.few_tiles(), painter, piece, -anywhere, anywhere, "sequence", notes)
+    return Render(options, plan, backend)

@@ -1,0 +1,101 @@
+"""The minimal absent words of a sequence, and the model that forbids them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from memifs._errors import InputError, LimitError
+from memifs._limits import check_limit
+from memifs._results import AbsentWord, Words
+from memifs_service.arrays import Array
+from memifs_service.cancellation import checkpoint
+from memifs_service.data.symbols import Symbols
+from memifs_service.sequences.driven import corner_model
+from memifs_service.words.automaton import forbidding, minimize
+from memifs_service.words.language import entropy
+
+_MOST_IN_A_MODEL = 300_000
+
+
+def count_words(symbols: Symbols, longest: int) -> list[Array]:
+    """tables[k] counts each word of length k, read as a number with its first symbol highest."""
+    n = len(symbols.alphabet)
+    if longest < 1:
+        raise InputError("the longest word must have at least one symbol")
+    check_limit("word_table", max(n, 2) ** min(longest, 99), "there are {} words of that length")
+    tables = [np.zeros(n**k, np.uint32) for k in range(longest + 1)]
+    for text, run in symbols.with_history(longest - 1):
+        code, digits = np.zeros(len(run), np.int32), np.minimum(text, n - 1)
+        for start in range(longest):
+            code *= n
+            code += digits[start : start + len(run)]
+        whole = run >= longest
+        np.add.at(tables[longest], code[whole], np.uint32(1))
+        code, run = code[~whole], run[~whole]
+        for k in range(1, longest):
+            np.add.at(tables[k], code[run == k] % n**k, np.uint32(1))
+    for k in range(longest, 0, -1):
+        checkpoint()
+        tables[k - 1] += tables[k].reshape(n, -1).sum(axis=0, dtype=np.uint32)
+    return tables
+
+
+def minimal_absent(tables: list[Array]) -> list[tuple[list[int], float]]:
+    """The words aub that never occur though au and ub do, each with N(au)·N(ub)/N(u)."""
+    n = len(tables[1])
+    found = [([int(a)], float(tables[0][0]) / n) for a in np.flatnonzero(tables[1] == 0)]
+    for k in range(2, len(tables)):
+        checkpoint()
+        shorter = tables[k - 1]
+        absent = (tables[k].reshape(n, -1, n) == 0) & (shorter > 0).reshape(n, -1, 1)
+        absent &= (shorter > 0).reshape(1, -1, n)
+        check_limit(
+            "words", len(found) + np.count_nonzero(absent), "there are at least {} absent words"
+        )
+        code = np.flatnonzero(absent)
+        inner = code % n ** (k - 1)
+        expected = shorter[code // n].astype(float) * shorter[inner] / tables[k - 2][inner // n]
+        letters = code[:, None] // n ** np.arange(k - 1, -1, -1) % n
+        found += zip(letters.tolist(), expected.tolist(), strict=True)
+    return found
+
+
+def absent_words(symbols: Symbols, longest: int, least_expected: float = 0.0) -> Words:
+    tables, alphabet = count_words(symbols, longest), symbols.alphabet
+    if not tables[0][0]:
+        raise InputError("the sequence has no symbols")
+    found = [each for each in minimal_absent(tables) if not each[1] < least_expected]
+    absent = []
+    for letters, expected in found:
+        checkpoint()
+        absent.append(AbsentWord("".join([alphabet[i] for i in letters]), expected))
+    words = tuple(each.word for each in absent)
+    # A word is missed by chance about e^-expected of the time, and many words have that chance.
+    doubtful = sum(
+        expected < 3 + len(letters) * math.log(len(alphabet)) for letters, expected in found
+    )
+    notes = [
+        f"{doubtful:,} of the {len(words):,} absent words were expected so seldom that chance could explain them"
+    ] * bool(doubtful)
+    model, dimension = None, None
+    try:
+        if len(words) > _MOST_IN_A_MODEL:
+            raise LimitError(f"a model holds at most {_MOST_IN_A_MODEL:,} of the words")
+        automaton = minimize(forbidding([letters[::-1] for letters, _ in found], len(alphabet)))
+        if not automaton.size:
+            raise InputError("no endless sequence avoids all these words")
+        model = replace(corner_model(alphabet), forbidden=words, order="applied")
+        dimension = entropy(automaton) / -math.log(model.maps[0].scale or 1)
+    except InputError as error:
+        notes.append(f"there is no model and no dimension: {error}")
+    return Words(
+        words,
+        tuple(absent),
+        alphabet,
+        int(tables[0][0]),
+        dimension,
+        model,
+        symbols.thresholds,
+        tuple(notes),
+    )
