@@ -1,1 +1,62 @@
-from memifs._files.collection import load, gallery, read_entries
+"""Render and analyse iterated function systems with memory.
+
+with memifs.Client() as client:  # or Client("host:port")
+    client.render("triple-441").save("picture.png")
+    print(client.dimension("triple-441"))
+"""
+
+from memifs._async_client import AsyncClient
+from memifs._client import Client
+from memifs._connection import Tls
+from memifs._errors import (
+    AccessError,
+    BackendError,
+    CancelledError,
+    DeadlineError,
+    InputError,
+    LimitError,
+    MemifsError,
+    MemifsWarning,
+    NotFoundError,
+    StorageError,
+    UnavailableError,
+)
+from memifs._files.collection import gallery, load, read_entries
+from memifs._files.entry import Entry
+from memifs._model import Edge, Map, Model
+from memifs._requests import ForcedOrbit
+from memifs._results import (
+    AbsentWord,
+    BackendInfo,
+    BoxCount,
+    Classification,
+    Collage,
+    Component,
+    Dimension,
+    Distance,
+    Equality,
+    Fit,
+    ForcedIfs,
+    Inference,
+    Job,
+    Limit,
+    Reduction,
+    RenderReport,
+    Rules,
+    ServerInfo,
+    Spectrum,
+    StoredModel,
+    Words,
+)
+from memifs._sources import Driven, Picture, Series, Symbols
+
+__version__ = "0.1.0"
+__all__ = [
+    "AbsentWord", "AccessError", "AsyncClient", "BackendError", "BackendInfo", "BoxCount",
+    "CancelledError", "Classification", "Client", "Collage", "Component", "DeadlineError",
+    "Dimension", "Distance", "Driven", "Edge", "Entry", "Equality", "Fit", "ForcedIfs",
+    "ForcedOrbit", "Inference", "InputError", "Job", "Limit", "LimitError", "Map", "MemifsError",
+    "MemifsWarning", "Model", "NotFoundError", "Picture", "Reduction", "RenderReport", "Rules",
+    "Series", "ServerInfo", "Spectrum", "StorageError", "StoredModel", "Symbols", "Tls",
+    "UnavailableError", "Words", "gallery", "load", "read_entries",
+]  # fmt: skip

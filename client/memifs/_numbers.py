@@ -1,6 +1,7 @@
 """Numbers as people type them, kept exact."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal, Inexact, localcontext
 from fractions import Fraction
 from functools import lru_cache
@@ -82,3 +83,10 @@ def decimal_text(number: Fraction) -> str:
         context.clear_flags()
         decimal = Decimal(number.numerator) / number.denominator
         return str(number) if context.flags[Inexact] else f"{decimal:f}"
+
+
+def numbers(values: str | Iterable[Number] | None, place: str) -> tuple[str, ...]:
+    """Check a list of numbers, or text with commas between them, and write each exactly."""
+    if isinstance(values, str):
+        values = values.split(";" if ";" in values else ",")
+    return () if values is None else tuple(decimal_text(exact(x, place)) for x in values)

@@ -26,7 +26,7 @@ class RenderOptions:
 
 
 @dataclass(frozen=True)
-class Sequence:
+class SequenceUpload:
     """An upload of symbols in an `alphabet`, or of numbers to be cut into bins."""
 
     upload: str
@@ -37,13 +37,13 @@ class Sequence:
 
 
 @dataclass(frozen=True)
-class Points:
+class PointsUpload:
     upload: str
     columns: int
 
 
 @dataclass(frozen=True)
-class Picture:
+class PictureUpload:
     upload: str
     view: tuple[str, ...] = ()
     ink: str = ""
@@ -51,7 +51,9 @@ class Picture:
 
 @dataclass(frozen=True)
 class ForcedOrbit:
+    """A run of Bahar's forced IFS: at random, or `driven` by a random run's partition."""
+
     w: float
+    driven: bool = False
     steps: int = 0
     seed: int = 0
-    driven: bool = False

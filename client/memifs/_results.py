@@ -20,8 +20,11 @@ class _Result:
         return [
             (name.replace("_", " ").strip(), _brief(value))
             for name, value in shown
-            if value not in (None, "", ())
+            if value not in (None, "", ()) or name == "forbidden"
         ]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name}: {value}" for name, value in self._rows())
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -44,7 +47,7 @@ def _brief(value: Any, most: int = 60) -> str:
         return "(" + "; ".join(f"{name} {text}" for name, text in value._rows()) + ")"
     if isinstance(value, tuple):
         more = f", … ({len(value):,} in all)" if len(value) > most else ""
-        return ", ".join(map(_brief, value[:most])) + more
+        return ", ".join(map(_brief, value[:most])) + more or "none"
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 

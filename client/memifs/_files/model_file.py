@@ -9,7 +9,7 @@ from typing import Any
 
 from memifs._errors import InputError, quoted
 from memifs._files.schema import FORMAT_VERSION, read_model
-from memifs._files.text import write_file
+from memifs._files.text import check_writable, write_file
 from memifs._limits import LIMITS, check_limit
 from memifs._model import Map, Model
 from memifs._numbers import MINUS_SIGNS, plain
@@ -111,8 +111,8 @@ def model_toml(model: Model) -> str:
     return "\n".join(lines) + "\n"
 
 
-def check_model_ending(path: Path) -> None:
-    if path.suffix.lower() not in (".toml", ".json"):
+def check_model_ending(path: Path | None) -> None:
+    if path and check_writable(path).suffix.lower() not in (".toml", ".json"):
         raise InputError(f"{path}: a model file ends in .toml or .json")
 
 

@@ -1,10 +1,12 @@
 """Models, pictures and point files as clouds of points, and the Hausdorff distance between them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from memifs._errors import InputError
 from memifs._results import Distance
@@ -98,12 +100,12 @@ def _one_to_a_cell(points: Floats, cell: float) -> Floats:
     return points[order[np.append(True, np.diff(key[order]) != 0)]]
 
 
-def tree_of(points: Floats) -> KDTree:
+def tree_of(points: Floats) -> scipy.spatial.KDTree:
     checkpoint()
-    return KDTree(points, balanced_tree=False)
+    return scipy.spatial.KDTree(points, balanced_tree=False)
 
 
-def gaps(points: Floats, tree: KDTree) -> Floats:
+def gaps(points: Floats, tree: scipy.spatial.KDTree) -> Floats:
     """Each point's distance from the nearest in the tree."""
     parts = []
     for start in range(0, len(points), 2048):
@@ -116,7 +118,7 @@ def hausdorff(one: Floats, other: Floats) -> float:
     return max(_farthest(one, tree_of(other)), _farthest(other, tree_of(one)))
 
 
-def _farthest(points: Floats, tree: KDTree) -> float:
+def _farthest(points: Floats, tree: scipy.spatial.KDTree) -> float:
     """A search within a factor of two is far quicker, and rules out most of the points."""
     farthest = float(gaps(points[:: len(points) // 512 + 1], tree).max())
     for start in range(0, len(points), 4096):

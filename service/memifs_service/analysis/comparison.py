@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from memifs._errors import InputError, quoted
 from memifs._model import Alphabet, Map
@@ -55,12 +56,13 @@ def underlying(system: System) -> tuple[Graph, Sequence[Map]]:
 
 def _classes(maps: Sequence[Map]) -> Ints:
     """For each map, the first map that equals it."""
-    from scipy.spatial import KDTree
-
     values = _coefficients(Maps.exactly(maps).rounded())
     values /= np.maximum(np.abs(values).max(axis=0), 1e-3 * np.abs(values).max() + 1e-300)
     return np.array(
-        [min(near) for near in KDTree(values).query_ball_point(values, _SAME, p=np.inf)]
+        [
+            min(near)
+            for near in scipy.spatial.KDTree(values).query_ball_point(values, _SAME, p=np.inf)
+        ]
     )
 
 

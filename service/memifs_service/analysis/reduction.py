@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from memifs._errors import InputError, quoted
+from memifs._errors import InputError, one_of
 from memifs._limits import check_limit
 from memifs._model import Alphabet, Map, Model
 from memifs._results import Reduction
@@ -24,8 +24,7 @@ _DECIMALS = 10**60  # for coefficients that a turn has made irrational
 
 
 def reduce_memory(system: System, method: str, size: float | None) -> Reduction:
-    if method not in METHODS:
-        raise InputError(f"the method {quoted(method)} is not one of {', '.join(METHODS)}")
+    method = one_of(method, METHODS, "method")
     if method == "memoryless":
         return _memoryless(system, size)
     bound = None

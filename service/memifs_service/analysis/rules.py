@@ -18,6 +18,9 @@ def rules(system: System, lengths: int, expand: int, address: str | None) -> Rul
     if lengths < 0 or expand < 0:
         raise InputError("a length cannot be negative")
     check_limit("word_length", max(lengths, expand), "words of length {} were asked for")
+    check_limit(
+        "number_length", lengths * np.log10(len(system.maps)), "a count could have {} digits"
+    )
     automaton, alphabet = system.automaton, system.alphabet
     memory = language.memory(automaton)
     longest = max(expand, _LISTED_WITHOUT_MEMORY) if memory is None else memory + 1

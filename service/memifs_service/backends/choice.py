@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from threading import Lock
 
-from memifs._errors import BackendError, InputError, quoted
+from memifs._errors import BackendError, one_of
 from memifs._results import BackendInfo
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.cuda import CudaBackend
@@ -37,9 +37,7 @@ class Backends:
 
     def choose(self, name: str) -> tuple[Backend, str]:
         """A backend, and why those before it were passed over."""
-        name = self._default if name in ("", "auto") else name
-        if name not in (*_KINDS, "auto"):
-            raise InputError(f"the backend {quoted(name)} is not one of auto, {', '.join(_KINDS)}")
+        name = one_of(self._default if name in ("", "auto") else name, ("auto", *_KINDS), "backend")
         reasons = []
         for candidate in _KINDS if name == "auto" else [name]:
             found = self._start(candidate)

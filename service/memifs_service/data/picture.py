@@ -13,7 +13,7 @@ from PIL import Image, ImageOps
 
 from memifs._errors import InputError, LimitError, one_of
 from memifs._limits import LIMITS, check_limit
-from memifs._requests import Picture
+from memifs._requests import PictureUpload
 from memifs_service.arrays import Array, Bools, Floats
 from memifs_service.cancellation import checkpoint
 from memifs_service.rendering.canvas import Box, read_view
@@ -52,7 +52,7 @@ class Ink:
         )
 
 
-def read_picture(path: Path, request: Picture) -> Ink:
+def read_picture(path: Path, request: PictureUpload) -> Ink:
     choice = one_of(request.ink, ("auto", "dark", "light"), "ink")
     with path.open("rb") as file:
         is_array = file.read(6) == b"\x93NUMPY"

@@ -8,7 +8,7 @@ import numpy as np
 
 from memifs._errors import InputError, one_of, quoted
 from memifs._files.sequence import BREAK
-from memifs._requests import Sequence
+from memifs._requests import SequenceUpload
 from memifs_service.arrays import Array, Floats, mix
 from memifs_service.cancellation import checkpoint
 from memifs_service.data.points import Rows
@@ -41,7 +41,7 @@ class Symbols:
             history = text[len(block) :]
 
 
-def read_symbols(path: Path, request: Sequence) -> Symbols:
+def read_symbols(path: Path, request: SequenceUpload) -> Symbols:
     if not request.alphabet:
         return _binned(Rows(path, 1), request)
     alphabet = request.alphabet
@@ -61,7 +61,7 @@ def read_symbols(path: Path, request: Sequence) -> Symbols:
     return Symbols(alphabet, blocks)
 
 
-def _binned(series: Rows, request: Sequence) -> Symbols:
+def _binned(series: Rows, request: SequenceUpload) -> Symbols:
     """A value on a threshold goes in the bin above. A gap breaks the sequence."""
     bins = len(request.thresholds) + 1 if request.thresholds else request.bins or 4
     if not 2 <= bins <= len(_BIN_NAMES):

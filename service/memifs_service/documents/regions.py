@@ -33,6 +33,8 @@ class _Sheet:
         self.svg = Svg(size[0] * self._scale + 2 * _MARGIN, self._height + 2 * _MARGIN)
 
     def regions(self, automaton: Graph, length: int) -> tuple[Ints, Maps]:
+        if not 0 < length <= 100:
+            raise InputError("the length of the words must be from 1 to 100")
         check_limit("shapes", word_count(automaton, length), "the picture would have {} regions")
         words, _ = words_of_length(automaton, length)
         maps = Maps.identity(len(words), self.maps.d)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from memifs_service.arrays import Floats, Ints
 from memifs_service.cancellation import checkpoint
@@ -30,9 +30,9 @@ def facets(points: Floats) -> Facets:
         ends = np.array([[points.argmin()], [points.argmax()]])
         return Facets(np.array([[-1.0], [1.0]]), np.array([points.min(), -points.max()]), ends)
     try:
-        hull = ConvexHull(points)
-    except QhullError:  # nearly coplanar facets, which a joggle separates
-        hull = ConvexHull(points, qhull_options="QJ")
+        hull = scipy.spatial.ConvexHull(points)
+    except scipy.spatial.QhullError:  # nearly coplanar facets, which a joggle separates
+        hull = scipy.spatial.ConvexHull(points, qhull_options="QJ")
     return Facets(hull.equations[:, :-1], hull.equations[:, -1], hull.simplices)
 
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
+import scipy
 from flint import fmpq, fmpq_mat
-from scipy.spatial import KDTree
 
 from memifs._model import Map
 from memifs_service.arrays import Array, Floats
@@ -104,7 +104,7 @@ def _only_touch(
 
 
 def _distinct(points: Floats, tolerance: float) -> Floats:
-    repeats = KDTree(points).query_pairs(tolerance, output_type="ndarray")[:, 1]
+    repeats = scipy.spatial.KDTree(points).query_pairs(tolerance, output_type="ndarray")[:, 1]
     return np.delete(points, repeats, axis=0)
 
 
@@ -133,7 +133,9 @@ def _exact_vertices(graph: Graph, exact: Maps, rough: list[Floats]) -> list[Arra
             for e in edges
             for k in range(len(rough[graph.target[e]]))
         ]
-        _, nearest = KDTree(np.vstack(images(graph, maps, rough, state))).query(points)
+        _, nearest = scipy.spatial.KDTree(np.vstack(images(graph, maps, rough, state))).query(
+            points
+        )
         comes_from |= {(state, k): sources[i] for k, i in enumerate(nearest)}
 
     def solve(vertex: tuple[int, int]) -> Array:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from memifs_service.arrays import Columns, Floats, Ints
 from memifs_service.geometry.maps import Maps
 from memifs_service.words.graph import Graph

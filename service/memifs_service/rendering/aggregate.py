@@ -83,6 +83,8 @@ class Aggregate:
     def close(self) -> None:
         with self._lock:
             self._db.close()
+            self._db = sqlite3.connect(":memory:", check_same_thread=False)  # for a late preview
+            self._db.executescript(_SCHEMA)
 
     def _query(self, sql: str, *values: int) -> list[sqlite3.Row]:
         with self._lock:

@@ -25,6 +25,7 @@ class _OrbitPainter(Painter):
 
     orbit: Orbit
     layers: int
+    travels = False
 
     def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
         counts = np.zeros((self.layers, tile.height, tile.width), np.uint32)

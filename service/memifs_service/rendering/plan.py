@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import memifs
 from memifs._errors import InputError
 from memifs_service.arrays import Array, Bools, Floats
 from memifs_service.backends.backend import Backend
@@ -16,7 +18,9 @@ _SHARED_PIECES = 6000
 
 
 class Painter(ABC):
-    """Fills one tile. It can be sent to another machine, and needs nothing else there."""
+    """Fills one tile. One that `travels` can be sent to another machine."""
+
+    travels = True
 
     def prepare(self, backend: Backend, threads: int) -> None:  # noqa: B027
         """Do first what every tile needs, so that threads do not each do it."""
@@ -42,6 +46,13 @@ class Plan:
     high: Floats
     measure: str
     warnings: tuple[str, ...] = ()
+
+    def fingerprint(self) -> str:
+        """Tiles from plans with the same fingerprint fit together."""
+        digest = hashlib.sha256(repr((memifs.__version__, self.canvas, self.tiles)).encode())
+        for column in vars(self.pieces).values():
+            digest.update(column.tobytes())
+        return digest.hexdigest()[:16]
 
     def meeting(self, tile: Tile) -> Bools:
         return meets(self.low, self.high, tile.left, tile.bottom, tile.width, tile.height)

@@ -1,0 +1,24 @@
+"""The command line: a thin layer over the client."""
+
+import os
+import signal
+import sys
+import warnings
+
+from memifs._cli import files, measurement, rendering, serving, theory  # noqa: F401
+from memifs._cli.session import app, say
+from memifs._errors import BackendError, InputError, MemifsError, MemifsWarning
+
+
+def main() -> None:
+    """Exits with 2 for bad input, 1 for any other failure, and 130 if interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that private files are removed
+    warnings.simplefilter("default", MemifsWarning)
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        app(prog_name="memifs")
+    except MemifsError as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError | BackendError) else 1)
+    except BrokenPipeError:
+        os._exit(1)

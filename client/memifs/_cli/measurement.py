@@ -1,0 +1,270 @@
+"""Commands about pictures, points and sequences."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+from memifs._cli import plots
+from memifs._cli.rendering import Look, PictureFile, draw
+from memifs._cli.session import (
+    EntryName,
+    ModelName,
+    PlotFile,
+    Session,
+    TableFile,
+    command,
+    floats,
+    model_of,
+    progress_bar,
+)
+from memifs._cli.theory import ModelOutput
+from memifs._errors import InputError
+from memifs._files.model_file import check_model_ending
+from memifs._files.table import write_table
+from memifs._numbers import whole_number
+from memifs._requests import ForcedOrbit
+from memifs._sources import (
+    Driven,
+    Picture,
+    SequenceLike,
+    Series,
+    ShapeLike,
+    Symbols,
+    is_picture,
+    is_table,
+)
+
+ShapeName = Annotated[str, Argument(metavar="MODEL|IMAGE|POINTS")]
+TargetName = Annotated[str, Argument(metavar="TARGET", help="An image, points or a model.")]
+SequenceFile = Annotated[
+    Path, Argument(metavar="SEQUENCE", help="FASTA, plain symbols, CSV or .npy.")
+]
+_MOST_SHOWN = 200
+
+
+@dataclass
+class Seeing:
+    """How to read a picture."""
+
+    view: Annotated[
+        str | None,
+        Option(metavar="X0,Y0,X1,Y1", help="What the picture shows. A PNG from memifs knows."),
+    ] = None
+    ink: Annotated[str, Option(help="auto, dark or light.")] = "auto"
+
+    def shape(self, name: str, entry: str | None = None) -> ShapeLike:
+        return Picture(name, self.view, self.ink) if is_picture(name) else model_of(name, entry)
+
+
+@dataclass
+class Spelling:
+    """How to read a sequence."""
+
+    alphabet: Annotated[str | None, Option(help="The symbols of plain text, in order.")] = None
+    column: Annotated[str | None, Option(help="A table's column, by heading or from 1.")] = None
+    bins: Annotated[int | None, Option(help="Cut numbers into this many bins [default: 4].")] = None
+    binning: Annotated[str | None, Option(help="Bins of equal width (the default) or weight.")] = (
+        None
+    )
+    thresholds: Annotated[
+        str | None, Option(metavar="LIST", help="Cut numbers at these values.")
+    ] = None
+
+    def sequence(self, path: Path) -> SequenceLike:
+        if self.alphabet or not (
+            is_table(path) or self.column or self.bins or self.binning or self.thresholds
+        ):
+            return Symbols(path, self.alphabet)
+        return Series(
+            path,
+            self.column,
+            self.bins or 4,
+            self.binning or "width",
+            floats(self.thresholds, "thresholds"),
+        )
+
+
+@command("boxcount")
+def boxcount(
+    session: Session,
+    seeing: Seeing,
+    shape: ShapeName,
+    entry: EntryName = None,
+    q: Annotated[
+        str, Option("--q", metavar="LIST", help="Estimate these Renyi dimensions too.")
+    ] = "0,1,2",
+    backend: Annotated[str, Option(help="auto, cuda, native or numpy.")] = "auto",
+    plot: PlotFile = None,
+    table: TableFile = None,
+) -> None:
+    """Estimate the box dimension of a model, an image or points."""
+    plots.check(plot)
+    result = session.client.boxcount(seeing.shape(shape, entry), q=floats(q, "q"), backend=backend)
+    if table:
+        pairs = zip(result.all_scales, result.all_counts, strict=True)
+        write_table(
+            table, ["scale", "boxes", "fitted"], [(s, n, s in result.scales) for s, n in pairs]
+        )
+    if plot:
+        plots.box_counts(result, plot)
+    session.show(result, brief=["all_scales", "all_counts"])
+
+
+@command("words")
+def words(
+    session: Session,
+    spelling: Spelling,
+    sequence: SequenceFile,
+    max_length: Annotated[int, Option(metavar="K")] = 6,
+    min_expected: Annotated[
+        float, Option(help="Leave out words expected less often than this.")
+    ] = 0,
+    output: ModelOutput = None,
+    plot: PlotFile = None,
+    table: TableFile = None,
+) -> None:
+    """The minimal absent words of a sequence, in applied order."""
+    check_model_ending(output)
+    plots.check(plot)
+    result = session.client.words(
+        spelling.sequence(sequence), max_length, min_expected=min_expected
+    )
+    rows = [(each.word, each.expected) for each in result.absent]
+    if table:
+        write_table(table, ["word", "expected"], rows)
+    if plot:
+        plots.absent_words(result, plot)
+    if output:
+        if result.model is None:
+            raise InputError(f"{output} was not written: {result.warnings[-1]}")
+        result.model.save(output)
+    session.show(result, without=["model"], brief=["absent", "forbidden"])
+    if not session.as_json:
+        more = [("…", f"{len(rows):,} in all; --csv writes them")] * (len(rows) > _MOST_SHOWN)
+        shown = [(word, f"{expected:.4g}") for word, expected in rows[:_MOST_SHOWN]]
+        session.columns(
+            [("absent", "expected"), *shown, *more] if rows else [("no word is absent",)]
+        )
+
+
+@command("drive")
+def drive(
+    session: Session,
+    look: Look,
+    spelling: Spelling,
+    sequence: SequenceFile,
+    output: PictureFile,
+    maps: Annotated[
+        str | None, Option(metavar="MODEL", help="By default, cells of the unit square.")
+    ] = None,
+    entry: EntryName = None,
+) -> None:
+    """Draw the IFS that a sequence drives."""
+    source = Driven(spelling.sequence(sequence), None if maps is None else model_of(maps, entry))
+    draw(session, source, output, look.arguments())
+
+
+@command("bahar")
+def bahar(
+    session: Session,
+    w: Annotated[float, Option("--w", help="Step n is forced at the phase n/w.")] = 0.16,
+    max_length: Annotated[int, Option(metavar="K")] = 4,
+    steps: Annotated[str, Option(metavar="N")] = "500000",
+    seed: Annotated[int, Option()] = 0,
+    random: Annotated[Path | None, Option(metavar="FILE", help="Draw the random run.")] = None,
+    driven: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the driven run, coloured by word.")
+    ] = None,
+    size: Annotated[str | None, Option(metavar="WxH", help="Of those pictures.")] = None,
+    sweep: Annotated[
+        str | None, Option(metavar="FROM,TO,COUNT", help="Try many values of w.")
+    ] = None,
+    plot: PlotFile = None,
+    table: TableFile = None,
+) -> None:
+    """Bahar's forced IFS: its pictures, its forbidden words and their dimension."""
+    plots.check(plot)
+    client, count, values = session.client, whole_number(steps, "steps"), [w]
+    if sweep:
+        span = floats(sweep, "the sweep")
+        if len(span) != 3 or not 2 <= span[2] <= 10_000:
+            raise InputError("a sweep is FROM,TO,COUNT, with a count from 2 to 10,000")
+        values = np.linspace(span[0], span[1], int(span[2])).round(12).tolist()
+    results = []
+    with progress_bar("running") as progress:
+        for value in values:
+            results.append(client.forced_ifs(value, max_length, steps=count, seed=seed))
+            progress(len(results) / len(values))
+    for path, color in [(random, "density"), (driven, "address")]:
+        if path:
+            client.render_file(
+                ForcedOrbit(w, color == "address", count, seed), path, size=size, color=color
+            )
+    heading = ["w", "dimension_estimate", "rules_dimension", "forbidden"]
+    rows = [(r.w, r.dimension, r.rules_dimension, " ".join(r.forbidden)) for r in results]
+    if table:
+        write_table(table, heading, rows)
+    if plot:
+        plots.sweep(results, max_length, plot)
+    if sweep:
+        session.emit({"sweep": [each.to_dict() for each in results]}, [heading, *rows])
+    else:
+        session.show(results[0])
+
+
+@command("infer")
+def infer(
+    session: Session,
+    seeing: Seeing,
+    image: Annotated[Path, Argument(metavar="IMAGE")],
+    maps: Annotated[
+        str, Option(metavar="MODEL", help="The maps. Its rules are ignored.")
+    ] = "square",
+    entry: EntryName = None,
+    max_length: Annotated[int, Option(metavar="K", help="[default: 5]", show_default=False)] = 0,
+    output: ModelOutput = None,
+) -> None:
+    """Which words were forbidden in a picture, in address order."""
+    check_model_ending(output)
+    result = session.client.infer(
+        Picture(image, seeing.view, seeing.ink), model_of(maps, entry), max_length
+    )
+    if output:
+        result.model.save(output)
+    session.show(result, without=["model"])
+
+
+@command("distance")
+def distance(
+    session: Session, seeing: Seeing, first: ShapeName, second: TargetName, entry: EntryName = None
+) -> None:
+    """The Hausdorff distance between any two of model, image and points."""
+    session.show(session.client.distance(seeing.shape(first, entry), seeing.shape(second)))
+
+
+@command("collage")
+def collage(
+    session: Session, seeing: Seeing, model: ModelName, target: TargetName, entry: EntryName = None
+) -> None:
+    """The collage theorem's bound on how far a model's set is from a target."""
+    session.show(session.client.collage(model_of(model, entry), seeing.shape(target)))
+
+
+@command("fit")
+def fit(
+    session: Session,
+    seeing: Seeing,
+    model: ModelName,
+    target: TargetName,
+    entry: EntryName = None,
+    output: ModelOutput = None,
+) -> None:
+    """Improve a rough model's maps against a target."""
+    check_model_ending(output)
+    result = session.client.fit(model_of(model, entry), seeing.shape(target))
+    if output:
+        result.model.save(output)
+    session.show(result, without=["model"] * bool(output), brief=["model"])

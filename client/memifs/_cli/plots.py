@@ -1,0 +1,93 @@
+"""Plots of results, with Matplotlib from the extra 'plot'."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from memifs._errors import InputError
+from memifs._files.text import check_writable, replacing
+from memifs._results import BoxCount, ForcedIfs, Spectrum, Words
+
+
+def check(path: Path | None) -> None:
+    if path is None:
+        return
+    if check_writable(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a plot ends in .png, .svg or .pdf")
+    if find_spec("matplotlib") is None:
+        raise InputError("--plot needs Matplotlib; install memifs with the extra 'plot'")
+
+
+@contextmanager
+def _axes(path: Path, title: str, count: int = 1) -> Iterator[Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(2 + 4 * count, 4), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    yield figure.subplots(1, count)
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+
+
+def spectrum(result: Spectrum, path: Path) -> None:
+    q, renyi, alpha, f = np.array(
+        sorted(zip(result.q, result.renyi, result.alpha, result.f, strict=True))
+    ).T
+    with _axes(path, f"Multifractal spectrum ({result.status})", 2) as (left, right):
+        left.plot(q[np.isfinite(q)], renyi[np.isfinite(q)], ".-")
+        for limit in renyi[np.isinf(q)]:
+            left.axhline(limit, color="grey", linestyle=":")
+        left.set(xlabel="q", ylabel="$D_q$")
+        right.plot(alpha, f, ".-")
+        right.set(xlabel="α", ylabel="f(α)")
+
+
+def box_counts(result: BoxCount, path: Path) -> None:
+    title = f"Box dimension about {result.dimension:.3f} ({result.low:.3f} to {result.high:.3f})"
+    scales, counts = np.array(result.scales), np.array(result.counts, float)
+    level = np.exp(np.mean(np.log(counts) + result.dimension * np.log(scales)))
+    with _axes(path, title) as axes:
+        axes.axvspan(scales.min(), scales.max(), color="C0", alpha=0.1, label="scaling range")
+        axes.loglog(
+            result.all_scales,
+            np.array(result.all_counts, float),
+            "o",
+            color="grey",
+            fillstyle="none",
+        )
+        axes.loglog(scales, counts, "o", color="C0")
+        axes.loglog(scales, level * scales**-result.dimension, color="C1", label="fit")
+        axes.set(xlabel="box side" + " in pixels" * bool(result.ink), ylabel="occupied boxes")
+        axes.legend()
+
+
+def absent_words(result: Words, path: Path) -> None:
+    surest = sorted(result.absent, key=lambda each: -each.expected)[:20][::-1]
+    with _axes(
+        path, f"The {len(surest)} most surprising of {len(result.absent):,} absent words"
+    ) as axes:
+        axes.barh(range(len(surest)), [each.expected for each in surest])
+        axes.set_yticks(
+            range(len(surest)), [each.word for each in surest], parse_math=False, family="monospace"
+        )
+        axes.set(xlabel="occurrences expected")
+
+
+def sweep(results: Sequence[ForcedIfs], longest: int, path: Path) -> None:
+    w = [each.w for each in results]
+    with _axes(path, "Bahar's forced IFS: the dimension of its language") as axes:
+        axes.plot(
+            w,
+            [each.rules_dimension for each in results],
+            ".-",
+            label=f"forbidden words to length {longest} alone",
+        )
+        axes.plot(w, [each.dimension for each in results], ".-", label="whole language (estimate)")
+        axes.set(xlabel="w", ylabel="dimension", ylim=(-0.05, 1.05))
+        axes.legend()

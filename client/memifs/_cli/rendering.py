@@ -1,0 +1,157 @@
+"""Commands that make pictures, and manage the jobs that make large ones."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, cast
+
+from typer import Argument, Option
+
+from memifs._cli.session import (
+    EntryName,
+    ModelName,
+    Session,
+    command,
+    model_of,
+    progress_bar,
+    subcommands,
+)
+from memifs._client import Drawable
+from memifs._files.text import write_file
+from memifs._render_arguments import RenderArguments, format_of
+from memifs._results import Job
+
+PictureFile = Annotated[
+    Path, Option("--output", "-o", metavar="FILE", help=".png, .tif, .dzi or .npy.")
+]
+JobId = Annotated[str, Argument(metavar="JOB")]
+jobs = subcommands("jobs", "Follow, fetch and remove a server's render jobs.")
+
+
+@dataclass
+class Look:
+    """The options of any picture."""
+
+    size: Annotated[
+        str | None, Option(metavar="WxH", help="By default, 1024 on the longer side.")
+    ] = None
+    view: Annotated[
+        str | None, Option(metavar="X0,Y0,X1,Y1", help="Decimals or fractions of any length.")
+    ] = None
+    address: Annotated[
+        str | None, Option(metavar="WORD", help="Frame the part with this address.")
+    ] = None
+    angle: Annotated[
+        str | None, Option(metavar="TURN,TILT", help="For 3D, in degrees [default: 30,20].")
+    ] = None
+    color: Annotated[str | None, Option(help="density (the default) or address.")] = None
+    palette: Annotated[
+        str | None, Option(help="ember (the default), ocean, forest, rose or grey.")
+    ] = None
+    background: Annotated[str | None, Option(help="A colour's name, or #rrggbb.")] = None
+    transparent: Annotated[
+        bool | None, Option("--transparent/--opaque", help="Leave the background out.")
+    ] = None
+    depth: Annotated[int | None, Option(help="8 (the default) or 16 bits.")] = None
+    antialias: Annotated[int | None, Option(help="1 (the default), 2 or 4.")] = None
+
+    def arguments(self, **more: object) -> RenderArguments:
+        return cast(RenderArguments, vars(self) | more)
+
+
+def draw(session: Session, source: Drawable, output: Path, arguments: RenderArguments) -> None:
+    with progress_bar("rendering") as progress:
+        report = session.client.render_file(source, output, progress=progress, **arguments)
+    session.show(report)
+
+
+@command("render")
+def render(
+    session: Session,
+    look: Look,
+    model: ModelName,
+    output: PictureFile,
+    entry: EntryName = None,
+    samples: Annotated[
+        str | None, Option(metavar="N", help="Points in the view, such as 1e9.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(help="The same seed gives the same picture [default: 0].")
+    ] = None,
+    algorithm: Annotated[str | None, Option(help="chaos (the default) or deterministic.")] = None,
+    backend: Annotated[
+        str | None, Option(help="auto (the default), cuda, native or numpy.")
+    ] = None,
+    detach: Annotated[
+        bool, Option("--detach", help="Start a job and return; FILE gives only the format.")
+    ] = False,
+    request_id: Annotated[
+        str | None, Option(help="With --detach, the same id gives the same job.")
+    ] = None,
+) -> None:
+    """Draw a model. A PNG from memifs can be the MODEL, and gives its settings too."""
+    arguments = look.arguments(samples=samples, seed=seed, algorithm=algorithm, backend=backend)
+    source = model_of(model, entry)
+    if detach:
+        _show_job(
+            session,
+            session.remote.submit_job(
+                source, format_of(output), request_id=request_id, **arguments
+            ),
+        )
+    else:
+        draw(session, source, output, arguments)
+
+
+def _show_job(session: Session, job: Job) -> None:
+    session.show(job, without=["preview"])
+
+
+def _follow(session: Session, job: str, preview: Path | None) -> Job:
+    with progress_bar("rendering") as progress:
+
+        def observe(state: Job) -> None:
+            progress(state.progress)
+            if preview and state.preview:
+                write_file(preview, state.preview)
+
+        return session.remote.watch_job(job, observe, preview=bool(preview))
+
+
+@command("list", jobs)
+def list_jobs(session: Session) -> None:
+    """List the jobs, oldest first."""
+    found = session.remote.list_jobs()
+    rows = [(job.id, job.state, f"{job.progress:.0%}", job.format, job.error) for job in found]
+    session.emit({"jobs": [job.to_dict() for job in found]}, rows)
+
+
+@command("watch", jobs)
+def watch(
+    session: Session,
+    job: JobId,
+    preview: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep a small PNG up to date.")
+    ] = None,
+) -> None:
+    """Wait for a job to end."""
+    _show_job(session, _follow(session, job, preview))
+
+
+@command("download", jobs)
+def download(session: Session, job: JobId, output: PictureFile) -> None:
+    """Wait for a job, and fetch its file. Run it again to go on with a broken download."""
+    session.show(session.remote.download_job(_follow(session, job, None), output))
+
+
+@command("cancel", jobs)
+def cancel(session: Session, job: JobId) -> None:
+    """Stop a job."""
+    session.remote.cancel_job(job)
+    _show_job(session, session.remote.get_job(job))
+
+
+@command("delete", jobs)
+def delete(session: Session, job: JobId) -> None:
+    """Remove a job and its file."""
+    session.remote.delete_job(job)
+    session.emit({"deleted": job}, [("deleted", job)])

@@ -1,0 +1,90 @@
+"""Commands that run a server, or ask about one."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from memifs._cli.session import Session, app, command, read_tokens
+
+
+def _setting(name: str, text: str, **more: Any) -> Any:
+    return Option(f"--{name}", envvar="MEMIFS_" + name.upper().replace("-", "_"), help=text, **more)
+
+
+@app.command("serve")
+def serve(
+    listen: Annotated[
+        str, _setting("listen", "Port 0 takes any free one.", metavar="HOST:PORT")
+    ] = "127.0.0.1:50051",
+    data: Annotated[
+        Path | None, _setting("data", "By default, ~/.local/share/memifs.", metavar="DIR")
+    ] = None,
+    backend: Annotated[str, _setting("backend", "What requests for auto get.")] = "auto",
+    threads: Annotated[
+        int | None,
+        _setting("threads", "For each render. By default, one to a core.", min=1, max=1024),
+    ] = None,
+    queue: Annotated[
+        int, _setting("queue", "Calls that may wait for their turn.", min=1, max=10_000)
+    ] = 64,
+    storage: Annotated[
+        float, _setting("storage", "The data folder's allowance.", metavar="GIB", min=0, max=1e9)
+    ] = 100,
+    keep_days: Annotated[
+        float, _setting("keep-days", "Remove jobs this long after they end.", min=0)
+    ] = 7,
+    scheduler: Annotated[
+        str | None, _setting("scheduler", "Hand tiles to this Dask scheduler.")
+    ] = None,
+    metrics: Annotated[
+        str | None, _setting("metrics", "Serve Prometheus metrics.", metavar="HOST:PORT")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, _setting("tls-cert", "The server's certificate chain.")
+    ] = None,
+    tls_key: Annotated[Path | None, _setting("tls-key", "The server's private key.")] = None,
+    client_ca: Annotated[
+        Path | None, _setting("client-ca", "Demand client certificates signed by this.")
+    ] = None,
+    token_file: Annotated[
+        Path | None, _setting("token-file", "Bearer tokens, one to a line. Or set MEMIFS_TOKEN.")
+    ] = None,
+    insecure: Annotated[
+        bool, _setting("insecure", "Listen beyond loopback with no TLS or tokens.")
+    ] = False,
+) -> None:
+    """Run a server until SIGTERM. It logs lines of JSON to standard error."""
+    from memifs_service.edge import server, settings
+    from memifs_service.parallel import usable_cores
+
+    chosen = settings.Settings(
+        listen=listen,
+        data=data
+        or Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "memifs",
+        backend=backend,
+        threads=threads or usable_cores(),
+        queue=queue,
+        storage_bytes=int(storage * 2**30),
+        keep_days=keep_days,
+        scheduler=scheduler,
+        metrics=metrics,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        client_ca=client_ca,
+        tokens=tuple(read_tokens(token_file)),
+        insecure=insecure,
+    )
+    server.serve(chosen)
+
+
+@command("info")
+def info(session: Session) -> None:
+    """The server's backend, device and limits."""
+    found = session.client.info()
+    rows = [("version", found.version), ("backend", found.backend)]
+    rows += [(each.name, each.reason or each.device) for each in found.backends]
+    session.emit(
+        found.to_dict(), rows + [(each.name, f"{each.value:,.15g}") for each in found.limits]
+    )

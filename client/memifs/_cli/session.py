@@ -1,0 +1,226 @@
+"""What all commands share: their common options, their client, and how they print."""
+
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import memifs
+from memifs._errors import InputError
+from memifs._files.text import read_text, reading
+from memifs._numbers import MINUS_SIGNS, exact
+from memifs._results import _Result
+from memifs._sources import ModelLike
+
+app = typer.Typer(
+    help="Render and analyse iterated function systems with memory.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A file, a gallery name or a stored id.")]
+EntryName = Annotated[
+    str | None, Option("--entry", metavar="NAME", help="The entry of a collection.")
+]
+PlotFile = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw a .png, .svg or .pdf.")
+]
+TableFile = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write a table.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"memifs {memifs.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def printable(text: str) -> str:
+    """Names from files must not be able to steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def read_tokens(file: Path | None) -> list[str]:
+    """From a file with one to a line, or else from MEMIFS_TOKEN. A flag would show in `ps`."""
+    if file is None:
+        return os.environ.get("MEMIFS_TOKEN", "").split()
+    with reading(file):
+        if not (tokens := read_text(file).split()):
+            raise InputError("the file has no token")
+    return tokens
+
+
+def model_of(name: str, entry: str | None) -> ModelLike:
+    return name if entry is None else memifs.load(name, entry)
+
+
+def floats(text: str | None, place: str) -> list[float]:
+    def read(part: str) -> float:
+        part = part.strip().translate(MINUS_SIGNS).replace("∞", "inf")
+        if part.lower().lstrip("+-") in ("inf", "infinity"):
+            return float(part)
+        if abs(number := exact(part, place)) > 1e300:
+            raise InputError(f"{place}: the number is too large")
+        return float(number)
+
+    return [read(part) for part in text.split(",")] if text else []
+
+
+class Session:
+    """The options of every command that uses a server."""
+
+    def __init__(
+        self,
+        server: Annotated[
+            str | None,
+            Option(
+                "--server",
+                metavar="HOST:PORT",
+                envvar="MEMIFS_SERVER",
+                help="By default, a private one.",
+            ),
+        ] = None,
+        as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+        timeout: Annotated[
+            float | None, Option("--timeout", metavar="SECONDS", help="Each call's deadline.")
+        ] = None,
+        token_file: Annotated[
+            Path | None, Option("--token-file", help="Or set MEMIFS_TOKEN.")
+        ] = None,
+        tls: Annotated[
+            bool, Option("--tls", envvar="MEMIFS_TLS", help="Connect with TLS.")
+        ] = False,
+        ca: Annotated[
+            Path | None,
+            Option("--ca", envvar="MEMIFS_CA", help="Connect with TLS, and trust this."),
+        ] = None,
+        cert: Annotated[
+            Path | None, Option("--cert", envvar="MEMIFS_CERT", help="For mutual TLS.")
+        ] = None,
+        key: Annotated[
+            Path | None, Option("--key", envvar="MEMIFS_KEY", help="For mutual TLS.")
+        ] = None,
+    ) -> None:
+        self.server, self.as_json = server, as_json
+        self._timeout, self._token_file = timeout, token_file
+        self._tls = memifs.Tls(ca, cert, key) if tls or ca or cert or key else None
+        self.closing = ExitStack()
+
+    @cached_property
+    def client(self) -> memifs.Client:
+        token = next(iter(read_tokens(self._token_file)), None)
+        client = memifs.Client(self.server, token=token, tls=self._tls, timeout=self._timeout)
+        return self.closing.enter_context(client)
+
+    @property
+    def remote(self) -> memifs.Client:
+        if self.server is None:
+            raise InputError("this needs --server, since a private server keeps nothing")
+        return self.client
+
+    def show(
+        self, result: _Result, *, without: Sequence[str] = (), brief: Sequence[str] = ()
+    ) -> None:
+        """Print a result. The fields `without` are left out, and those in `brief` are only in JSON."""
+        if self.as_json:
+            print(json.dumps({k: v for k, v in result.to_dict().items() if k not in without}))
+            return
+        rows = [
+            row
+            for row in result._rows()
+            if row[0].replace(" ", "_") not in (*without, *brief, "warnings")
+        ]
+        self.columns(rows)
+
+    def emit(self, data: dict[str, Any], rows: Sequence[Sequence[object]]) -> None:
+        if self.as_json:
+            print(json.dumps(data))
+        else:
+            self.columns(rows)
+
+    @staticmethod
+    def columns(rows: Sequence[Sequence[object]]) -> None:
+        cells = [
+            [
+                printable(f"{x:.10g}" if isinstance(x, float) else "" if x is None else str(x))
+                for x in row
+            ]
+            for row in rows
+        ]
+        widths = [min(max(map(len, column)), 40) for column in zip(*cells, strict=True)]
+        for row in cells:
+            print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def expanding(function: Callable[..., None]) -> Callable[..., None]:
+    """Offer as options the parameters of each group, such as `Session`, that a command takes."""
+    own = list(inspect.signature(function).parameters.values())
+    groups = {
+        p.name: inspect.signature(p.annotation).parameters
+        for p in own
+        if inspect.isclass(p.annotation)
+    }
+    kinds = {p.name: p.annotation for p in own}
+
+    @wraps(function)
+    def run(**values: Any) -> None:
+        made = {
+            name: kinds[name](**{key: values.pop(key) for key in keys})
+            for name, keys in groups.items()
+        }
+        with made["session"].closing:
+            function(**made, **values)
+
+    offered = [p for p in own if p.name not in groups] + [
+        p for keys in reversed(groups.values()) for p in keys.values()
+    ]
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in offered])  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in offered}
+    return run
+
+
+def command(
+    name: str, group: typer.Typer = app
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return lambda function: group.command(name)(expanding(function))
+
+
+def subcommands(name: str, text: str) -> typer.Typer:
+    group = typer.Typer(help=text, no_args_is_help=True, rich_markup_mode=None)
+    app.add_typer(group, name=name)
+    return group
+
+
+@contextmanager
+def progress_bar(text: str) -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(text, total=1)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,168 @@
+"""Commands about a model alone."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from memifs._cli import plots
+from memifs._cli.session import (
+    EntryName,
+    ModelName,
+    PlotFile,
+    Session,
+    TableFile,
+    command,
+    floats,
+    model_of,
+)
+from memifs._errors import InputError
+from memifs._files.model_file import check_model_ending
+from memifs._files.table import write_table
+from memifs._files.text import write_file
+
+ModelOutput = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="Write the model, as .toml or .json."),
+]
+
+
+@command("dimension")
+def dimension(
+    session: Session,
+    model: ModelName,
+    entry: EntryName = None,
+    digits: Annotated[int, Option(help="For equal ratios, give this many digits.")] = 0,
+) -> None:
+    """The dimension, with its bracket and status."""
+    result = session.client.dimension(model_of(model, entry), digits=digits)
+    session.show(result, brief=["components"] * (len(result.components) == 1))
+
+
+@command("reduce")
+def reduce(
+    session: Session,
+    model: ModelName,
+    entry: EntryName = None,
+    method: Annotated[
+        str, Option(help="higher-block, subdivide, minimal or memoryless.")
+    ] = "higher-block",
+    size: Annotated[
+        float | None,
+        Option(help="The ratio at which an infinite system is cut off [default: 0.01]."),
+    ] = None,
+    output: ModelOutput = None,
+) -> None:
+    """The same set, with one-step memory or none."""
+    check_model_ending(output)
+    result = session.client.reduce(model_of(model, entry), method, size=size)
+    if output:
+        result.model.save(output)
+    session.show(result, without=["model"])
+
+
+@command("rules")
+def rules(
+    session: Session,
+    model: ModelName,
+    entry: EntryName = None,
+    lengths: Annotated[int, Option(help="Count the allowed words up to this length.")] = 10,
+    expand: Annotated[int, Option(help="List every empty word of this length.")] = 0,
+    address: Annotated[str | None, Option(help="Say whether this address is empty.")] = None,
+) -> None:
+    """The minimal forbidden words, the true memory, and the numbers of words."""
+    session.show(
+        session.client.rules(
+            model_of(model, entry), lengths=lengths, expand=expand, address=address
+        )
+    )
+
+
+@command("classify")
+def classify(session: Session, model: ModelName, entry: EntryName = None) -> None:
+    """Whether a finite or infinite system with no rules makes the set."""
+    session.show(session.client.classify(model_of(model, entry)))
+
+
+@command("equal")
+def equal(
+    session: Session,
+    first: ModelName,
+    second: Annotated[str, Argument(metavar="MODEL2")],
+    entry: EntryName = None,
+    second_entry: Annotated[
+        str | None, Option(metavar="NAME", help="The second model's entry.")
+    ] = None,
+) -> None:
+    """Whether two models have the same addresses."""
+    session.show(session.client.equal(model_of(first, entry), model_of(second, second_entry)))
+
+
+@command("spectrum")
+def spectrum(
+    session: Session,
+    model: ModelName,
+    entry: EntryName = None,
+    q: Annotated[
+        str | None,
+        Option("--q", metavar="LIST", help="Such as -inf,-1,0,1,2,inf [default: -10 to 10]."),
+    ] = None,
+    plot: PlotFile = None,
+    table: TableFile = None,
+) -> None:
+    """The multifractal spectrum: beta, the Renyi dimensions and f(alpha)."""
+    plots.check(plot)
+    result = session.client.spectrum(model_of(model, entry), floats(q, "q"))
+    heading = ["q", "beta", "renyi", "alpha", "f"]
+    rows = list(zip(*(getattr(result, name) for name in heading), strict=True))
+    if table:
+        write_table(table, [*heading, "status"], [(*row, result.status) for row in rows])
+    if plot:
+        plots.spectrum(result, plot)
+    session.show(result, brief=heading)
+    if not session.as_json:
+        session.columns([heading, *rows])
+
+
+@command("diagram")
+def diagram(
+    session: Session,
+    model: ModelName,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help=".svg, or .dot for the graph.")
+    ],
+    entry: EntryName = None,
+    kind: Annotated[str, Option(help="graph, matrix, addresses or approximant.")] = "graph",
+    length: Annotated[
+        int,
+        Option(
+            help="Of the words [default: 2 for addresses, 4 for an approximant].",
+            show_default=False,
+        ),
+    ] = 0,
+) -> None:
+    """Draw the transition graph or matrix, the address grid, or an approximant."""
+    form = _format(output, {".svg": "svg", ".dot": "dot", ".gv": "dot"})
+    write_file(
+        output, session.client.diagram(model_of(model, entry), kind, length=length, format=form)
+    )
+    session.emit({"file": str(output)}, [("wrote", output)])
+
+
+@command("export")
+def export(
+    session: Session,
+    model: ModelName,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help=".ifs or .flame.")],
+    entry: EntryName = None,
+) -> None:
+    """Write a model for Fractint or flam3."""
+    form = _format(output, {".ifs": "fractint", ".flame": "flam3", ".flam3": "flam3"})
+    write_file(output, session.client.export(model_of(model, entry), form))
+    session.emit({"file": str(output)}, [("wrote", output)])
+
+
+def _format(path: Path, formats: dict[str, str]) -> str:
+    if path.suffix.lower() not in formats:
+        raise InputError(f"{path}: the output must end in one of {', '.join(formats)}")
+    return formats[path.suffix.lower()]

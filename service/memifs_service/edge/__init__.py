@@ -1,0 +1,1 @@
+"""The gRPC edge. Protobuf types go no further in than this."""

@@ -1,0 +1,1 @@
+"""The data folder: stored models, jobs and uploads."""

@@ -1,0 +1,112 @@
+"""The data folder: its lock, its database, its format version and its allowance of space."""
+
+import errno
+import fcntl
+import os
+import shutil
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import RLock
+from typing import Any
+
+from memifs._errors import InputError, StorageError
+
+FORMAT_VERSION = 1
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE model (id TEXT PRIMARY KEY, name TEXT, maps INTEGER, content TEXT);
+CREATE TABLE job (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE, request_id TEXT UNIQUE,
+    request_hash TEXT, options TEXT, state TEXT, outcome TEXT, ended REAL, model TEXT
+);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def storage_error(error: OSError | sqlite3.Error) -> StorageError:
+    """Says what went wrong without naming any of the server's paths."""
+    if getattr(error, "errno", None) in _DISK_FULL or "full" in str(error).partition(":")[0]:
+        return StorageError("the server's disk is full")
+    cause = error.strerror if isinstance(error, OSError) else error
+    return StorageError(f"the server cannot use its disk, which may be full: {cause}")
+
+
+class Folder:
+    """Only one server at a time can hold a folder. The lock ends with the process, however it ends."""
+
+    def __init__(self, path: Path, allowance: int, *, durable: bool = True) -> None:
+        self._path, self._allowance = path, allowance
+        self.jobs, self.scratch = path / "memifs-jobs", path / "memifs-scratch"
+        self._lock, self._measured, self._used = RLock(), -1e9, 0
+        try:
+            path.mkdir(0o700, parents=True, exist_ok=True)
+            self._claim = (path / "memifs.lock").open("w")
+        except OSError as error:
+            raise InputError(f"cannot use the data folder {path}: {error.strerror}") from None
+        try:
+            fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._db = self._open(durable)
+        except (BlockingIOError, sqlite3.Error, InputError) as error:
+            self._claim.close()
+            cause = "another server is using it" if isinstance(error, BlockingIOError) else error
+            raise InputError(f"cannot use the data folder {path}: {cause}") from None
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.mkdir()
+        self.jobs.mkdir(exist_ok=True)
+
+    def _open(self, durable: bool) -> sqlite3.Connection:
+        db = sqlite3.connect(
+            self._path / "memifs.db", check_same_thread=False, isolation_level=None
+        )
+        db.execute("PRAGMA synchronous = " + ("FULL" if durable else "OFF"))
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            db.close()
+            raise InputError(
+                f"it has format version {version}, and this memifs reads version {FORMAT_VERSION}"
+            )
+        if not version:
+            db.execute("PRAGMA auto_vacuum = FULL")  # so that deleting frees the allowance
+            db.executescript(_SCHEMA)
+        return db
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self._claim.close()
+
+    def query(self, sql: str, *values: object) -> list[Any]:
+        """Each statement is a transaction, and is on the disk when this returns."""
+        with self._lock:
+            return self._db.execute(sql, values).fetchall()
+
+    @contextmanager
+    def temporary(self) -> Iterator[Path]:
+        with TemporaryDirectory(dir=self.scratch) as name:
+            yield Path(name)
+
+    def check_room(self, more: int = 0) -> None:
+        """Call it as files grow. The folder is measured twice a second, and before any refusal."""
+        if time.monotonic() > self._measured + 0.5 or self._used + more > self._allowance:
+            self._used, self._measured = self._size(), time.monotonic()
+        if self._used + more > self._allowance:
+            raise StorageError(
+                f"the server's storage is full: this needs {self._used + more:,} bytes in all, "
+                f"and the limit 'storage_bytes' is {self._allowance:,}"
+            )
+
+    def _size(self) -> int:
+        total = (self._path / "memifs.db").stat().st_size
+        for top in self.jobs, self.scratch:
+            for folder, _, names in os.walk(top):
+                for name in names:
+                    with suppress(FileNotFoundError):
+                        total += 512 * os.stat(os.path.join(folder, name)).st_blocks
+        return total

@@ -1,0 +1,78 @@
+"""Stored models, and the cache of compiled ones."""
+
+import hashlib
+import json
+
+from memifs._errors import NotFoundError, quoted
+from memifs._model import Model
+from memifs._results import StoredModel
+from memifs_service.cache import Cache
+from memifs_service.storage.folder import Folder
+from memifs_service.system import System
+
+_CACHE_BYTES = 512 << 20
+
+
+def content_of(model: Model) -> str:
+    """The model file in JSON, written in one way only."""
+    return json.dumps(model.to_dict(), sort_keys=True, separators=(",", ":"))
+
+
+def _id_of(content: str) -> str:
+    return "m" + hashlib.sha256(content.encode()).hexdigest()[:24]
+
+
+def _footprint(system: System) -> int:
+    """A generous guess, which covers what is worked out later."""
+    model = system.model
+    words = (
+        len(model.forbidden)
+        + len(model.allowed or ())
+        + len(model.edges)
+        + len(model.transitions or ()) ** 2
+    )
+    return 500 * len(system.automaton.letter) + 3000 * len(model.maps) + 200 * words
+
+
+class Models:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._compiled: Cache[System] = Cache(_CACHE_BYTES, _footprint)
+
+    def compile(self, model: Model) -> System:
+        return self._compiled.get(_id_of(content_of(model)), lambda: System(model))
+
+    def compile_stored(self, model_id: str) -> System:
+        self._column("id", model_id)
+        return self._compiled.get(model_id, lambda: System(self.get(model_id)))
+
+    def create(self, model: Model) -> StoredModel:
+        self.compile(model)
+        content = content_of(model)
+        self._folder.check_room(len(content))
+        stored = StoredModel(_id_of(content), model.name, len(model.maps))
+        self._folder.query(
+            "INSERT OR IGNORE INTO model VALUES (?, ?, ?, ?)",
+            stored.id,
+            stored.name,
+            stored.maps,
+            content,
+        )
+        return stored
+
+    def _column(self, name: str, model_id: str) -> str:
+        rows = self._folder.query(f"SELECT {name} FROM model WHERE id = ?", model_id)
+        if not rows:
+            raise NotFoundError(f"the server has no model with the id {quoted(model_id)}")
+        return str(rows[0][0])
+
+    def get(self, model_id: str) -> Model:
+        return Model.from_dict(json.loads(self._column("content", model_id)))
+
+    def page(self, after: str, count: int) -> list[StoredModel]:
+        sql = "SELECT id, name, maps FROM model WHERE id > ? ORDER BY id LIMIT ?"
+        return [StoredModel(*row) for row in self._folder.query(sql, after, count)]
+
+    def delete(self, model_id: str) -> None:
+        self._column("id", model_id)
+        self._folder.query("DELETE FROM model WHERE id = ?", model_id)
