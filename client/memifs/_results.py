@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import html
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from memifs._model import Model
 
 
 @dataclass(frozen=True)
 class _Result:
+    _float_format: ClassVar[str] = ".7g"
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""
         return {f.name.rstrip("_"): _plain(getattr(self, f.name)) for f in fields(self)}
@@ -18,7 +20,7 @@ class _Result:
     def _rows(self) -> list[tuple[str, str]]:
         shown = ((f.name, getattr(self, f.name)) for f in fields(self))
         return [
-            (name.replace("_", " ").strip(), _brief(value))
+            (name.replace("_", " ").strip(), _brief(value, self._float_format))
             for name, value in shown
             if value not in (None, "", ()) or name == "forbidden"
         ]
@@ -42,13 +44,13 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _brief(value: Any, most: int = 60) -> str:
+def _brief(value: Any, form: str, most: int = 60) -> str:
     if isinstance(value, _Result):
         return "(" + "; ".join(f"{name} {text}" for name, text in value._rows()) + ")"
     if isinstance(value, tuple):
         more = f", … ({len(value):,} in all)" if len(value) > most else ""
-        return ", ".join(map(_brief, value[:most])) + more or "none"
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+        return ", ".join(_brief(item, form) for item in value[:most]) + more or "none"
+    return format(value, form) if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,8 @@ class Dimension(_Result):
     The status is "exact", "assumes_open_set" or "upper_bound". `entropy` is in nats a letter, and
     `unrestricted` is the similarity dimension of the same maps with no rules.
     """
+
+    _float_format = ""  # every digit, since the bracket is that narrow
 
     dimension: float
     lower: float

@@ -18,6 +18,7 @@ from memifs_service.rendering.canvas import STRIP, Canvas, Tile
 from memifs_service.rendering.shade import count_histogram
 
 _PREVIEW_SIDE = 256
+_UNCOMPRESSED = 1 << 28  # counters. Compressing takes as long as painting, so only spares a disk.
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS tile (number INTEGER PRIMARY KEY, total INTEGER, histogram BLOB,
                                  top INTEGER, left INTEGER, height INTEGER, thumbnail BLOB);
@@ -28,40 +29,44 @@ CREATE TABLE IF NOT EXISTS strip (top INTEGER, left INTEGER, width INTEGER, byte
 
 @dataclass(frozen=True)
 class Packed:
-    """A finished tile. Each strip that is not blank has its top row and its counts."""
+    """A finished tile. A strip that is not blank has its top, left, width, item size and counts."""
 
     tile: Tile
     total: int
     histogram: Ints
     thumbnail: Array
-    itemsize: int
-    strips: list[tuple[int, bytes]]
+    strips: list[tuple[int, int, int, int, bytes]]
 
 
 @dataclass(frozen=True)
 class Packer:
-    """Runs beside the painter, so that a cluster sends back little. A `block` of 0 is no preview."""
+    """Runs beside the painter, so a cluster sends back little. A `block` of 0 is no preview."""
 
     compress: bool
     block: int
 
     def __call__(self, tile: Tile, counts: Array) -> Packed:
-        counts = counts[:, ::-1].astype(np.min_scalar_type(counts.max()))
-        flat = counts[0] if len(counts) == 1 else counts.sum(axis=0, dtype=np.uint64)
-        row_totals = flat.sum(axis=1, dtype=np.uint32 if flat.itemsize <= 2 else np.uint64)
-        strips = [
-            (tile.top + top, counts[:, top : top + STRIP].tobytes())
-            for top in range(0, tile.height, STRIP)
-            if row_totals[top : top + STRIP].any()
-        ]
-        if self.compress:
-            strips = [(top, isal_zlib.compress(data, 1)) for top, data in strips]
-        total, thumbnail = int(row_totals.sum(dtype=np.uint64)), self._thumbnail(tile, flat)
-        return Packed(tile, total, count_histogram(flat), thumbnail, counts.itemsize, strips)
+        counts, strips, total = counts[:, ::-1], [], 0
+        lit = [np.zeros(0, np.uint8)]
+        for top in range(0, tile.height, STRIP):
+            peaks = counts[:, top : top + STRIP].max(axis=(0, 1))
+            if not len(columns := np.flatnonzero(peaks)):
+                continue
+            # Blank ends are dropped, in fours so that anti-aliasing still has whole pixels.
+            left, right = int(columns[0]) & -4, int(columns[-1]) + 4 & -4
+            strip = counts[:, top : top + STRIP, left:right].astype(np.min_scalar_type(peaks.max()))
+            flat = strip[0] if len(strip) == 1 else strip.sum(axis=0, dtype=np.uint64)
+            total += int(flat.sum(dtype=np.uint32 if flat.itemsize <= 2 and flat.size <= 1 << 16 else np.uint64))
+            lit.append(flat.reshape(-1))
+            data = isal_zlib.compress(strip.tobytes(), 1) if self.compress else strip.tobytes()
+            strips.append((tile.top + top, tile.left + left, strip.shape[2], strip.itemsize, data))
+        histogram = count_histogram(np.concatenate(lit))
+        return Packed(tile, total, histogram, self._thumbnail(tile, counts), strips)
 
     def _thumbnail(self, tile: Tile, counts: Array) -> Array:
         if not self.block:
             return np.zeros((1, 0), np.uint64)
+        counts = counts[0] if len(counts) == 1 else counts.max(axis=0)
         for start in tile.top, tile.left:
             cuts = range(self.block - start % self.block, len(counts), self.block)
             counts = np.stack([rows.max(axis=0) for rows in np.split(counts, cuts)], axis=1)
@@ -72,7 +77,7 @@ class Aggregate:
     def __init__(self, canvas: Canvas, path: Path | None, *, durable: bool = False) -> None:
         self.canvas = canvas
         block = -(-max(canvas.width, canvas.height) // _PREVIEW_SIDE) if durable else 0
-        self.packer = Packer(compress=path is not None, block=block)
+        self.packer = Packer(canvas.counters > _UNCOMPRESSED, block)
         self._lock = Lock()
         self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
         self._db.execute("PRAGMA page_size = 32768")
@@ -94,11 +99,8 @@ class Aggregate:
         tile = packed.tile
         summary = (tile.number, packed.total, packed.histogram.astype("<i8").tobytes())
         thumbnail = (tile.top, tile.left, len(packed.thumbnail), packed.thumbnail.tobytes())
-        strips = [
-            (top, tile.left, tile.width, packed.itemsize, data) for top, data in packed.strips
-        ]
         with self._lock, self._db:
-            self._db.executemany("INSERT INTO strip VALUES (?, ?, ?, ?, ?)", strips)
+            self._db.executemany("INSERT INTO strip VALUES (?, ?, ?, ?, ?)", packed.strips)
             self._db.execute("INSERT INTO tile VALUES (?, ?, ?, ?, ?, ?, ?)", summary + thumbnail)
 
     def finished(self) -> set[int]:
@@ -111,19 +113,15 @@ class Aggregate:
         rows = self._query("SELECT histogram FROM tile")
         return np.asarray(np.sum([np.frombuffer(data, "<i8") for (data,) in rows], axis=0))
 
-    def band(self, top: int) -> Array | None:
-        """STRIP rows across the whole canvas, of shape (layers, rows, width), or None if blank."""
-        strips = self._query("SELECT left, width, bytes, counts FROM strip WHERE top = ?", top)
-        if not strips:
-            return None
+    def band(self, top: int) -> list[tuple[int, Array]]:
+        """The parts of STRIP rows that are not blank: a first column, and (layers, rows, columns)."""
         shape = (self.canvas.layers, min(STRIP, self.canvas.height - top))
-        band = np.zeros((*shape, self.canvas.width), f"u{max(strip[2] for strip in strips)}")
-        for left, width, itemsize, data in strips:
-            data = isal_zlib.decompress(data) if self.packer.compress else data
-            band[:, :, left : left + width] = np.frombuffer(data, f"u{itemsize}").reshape(
-                *shape, width
-            )
-        return band
+        unpack = isal_zlib.decompress if self.packer.compress else bytes
+        strips = self._query("SELECT left, width, bytes, counts FROM strip WHERE top = ?", top)
+        return [
+            (left, np.frombuffer(unpack(data), f"u{itemsize}").reshape(*shape, width))
+            for left, width, itemsize, data in strips
+        ]
 
     def preview(self) -> Array:
         """The largest count in each block of the tiles so far."""

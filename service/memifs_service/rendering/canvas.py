@@ -58,6 +58,10 @@ class Canvas:
         height = 1 if d == 1 else options.height * fine
         return Canvas(options.width * fine, height, layers, read_view(options.view), d == 1)
 
+    @property
+    def counters(self) -> int:
+        return self.width * self.height * self.layers
+
     def placing(self, camera: Floats, origin: Floats, radius: Floats) -> Maps:
         """The map from a frame to pixels, with y upwards, in fractions."""
         x0, y0, x1, y1 = self.view

@@ -57,9 +57,9 @@ def plan_chaos(
         check_limit("samples", total / 2, "the view would need {} points")
         pieces = refined(
             pieces,
-            partial(Bounds.of, scene=scene),
+            scene,
             canvas,
-            lambda pieces, box: ~painter.is_ready(pieces, box),
+            lambda pieces, box: ~painter.is_ready(pieces, box) & (box.size > _WINDOW / 4),
             partial(split_samples, scene=scene, canvas=canvas),
         )
     low, high = Bounds.of(pieces, scene).loose()
@@ -105,8 +105,7 @@ class ChaosPainter(Painter):
         self, tile: Tile, pieces: Pieces, counts: "_Counts"
     ) -> Iterator[tuple[Pieces, Bounds]]:
         """Batches of ready pieces, depth first, so that memory does not grow with the samples."""
-        graph = self.scene.measure.graph
-        most = max(1, _CHILDREN // int(np.diff(graph.first).max()))
+        most = max(1, _CHILDREN // self.scene.branching)
         stack = [pieces]
         while stack:
             pieces = stack.pop()

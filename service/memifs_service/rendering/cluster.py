@@ -14,7 +14,9 @@ from memifs_service.cancellation import checkpoint
 from memifs_service.rendering.aggregate import Packed, Packer
 from memifs_service.rendering.canvas import Tile
 from memifs_service.rendering.pieces import Pieces
-from memifs_service.rendering.plan import Painter, Plan
+from memifs_service.rendering.plan import Painter
+
+Work = Iterator[tuple[Tile, Pieces]]
 
 
 @cache
@@ -47,10 +49,10 @@ class Cluster:
         self._client.close()
 
     def paint(
-        self, plan: Plan, tiles: list[Tile], packer: Packer, backend: str
+        self, painter: Painter, work: Work, packer: Packer, backend: str
     ) -> Iterator[tuple[Packed, str]]:
         try:
-            yield from self._paint(plan, iter(tiles), packer, backend)
+            yield from self._paint(painter, work, packer, backend)
         except MemifsError:
             raise
         except Exception as error:  # Dask has no one class for a lost scheduler or a failing worker
@@ -59,18 +61,17 @@ class Cluster:
             ) from error
 
     def _paint(
-        self, plan: Plan, tiles: Iterator[Tile], packer: Packer, backend: str
+        self, painter: Painter, work: Work, packer: Packer, backend: str
     ) -> Iterator[tuple[Packed, str]]:
         client = self._client
         # A task, unlike scattered data, can be made again when its worker dies.
-        painter = client.submit(pickle.loads, pickle.dumps(plan.painter), key=f"painter-{uuid4()}")
+        shared = client.submit(pickle.loads, pickle.dumps(painter), key=f"painter-{uuid4()}")
         # Few tiles are out at once, so that results do not pile up, and small renders get a turn.
         window = 4 + 2 * sum(client.nthreads().values())
         pending: set[Any] = set()
         while True:
-            for tile in islice(tiles, window - len(pending)):
-                arguments = painter, tile, plan.pieces[plan.meeting(tile)], packer, backend
-                pending.add(client.submit(paint_tile, *arguments, pure=False))
+            for tile, pieces in islice(work, window - len(pending)):
+                pending.add(client.submit(paint_tile, shared, tile, pieces, packer, backend, pure=False))
             if not pending:
                 return
             checkpoint()

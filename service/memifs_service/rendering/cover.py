@@ -40,7 +40,7 @@ def plan_cover(system: System, scene: Scene, canvas: Canvas, camera: Floats) -> 
         pieces = split(pieces[pieces.layer < 0]) if len(pieces) < 1 << 18 else _too_many()
     if not sum(map(len, coloured)):
         raise missed()
-    pieces = refined(Pieces.join(coloured), bounds, canvas, lambda _, box: box.size > 0, split)
+    pieces = refined(Pieces.join(coloured), scene, canvas, lambda _, box: box.size > 128, split)
     painter = CoverPainter(scene, canvas.layers)
     return Plan(
         canvas, canvas.tiles(4, (1024, 512)), painter, pieces, *bounds(pieces).loose(), "none"
@@ -61,7 +61,7 @@ class CoverPainter(Painter):
         marks = backend.zeros((self.layers, tile.height, tile.stride), np.uint32)
         place = np.int32([tile.left, tile.bottom, tile.width, tile.height, tile.stride])
         fixed = (first, letter, target, maps, boxes, np.float64(_FINEST), *place, marks)
-        degree = int(np.diff(scene.measure.graph.first).max())
+        degree = scene.branching
 
         def children_of(parents: Buffer) -> Buffer:
             children = backend.zeros((len(parents) * degree, parents.shape[1]), np.float64)

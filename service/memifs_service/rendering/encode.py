@@ -42,9 +42,10 @@ def _write_npy(aggregate: Aggregate, options: RenderOptions, path: Path) -> Iter
         start, row_bytes = file.tell(), options.width * dtype.itemsize
         for top in range(0, options.height, STRIP):
             checkpoint()
-            band = aggregate.band(0 if aggregate.canvas.is_strip else top)
-            if band is not None:
-                counts = band[0].astype(dtype)
+            if parts := aggregate.band(0 if aggregate.canvas.is_strip else top):
+                counts = np.zeros((parts[0][1].shape[1], options.width), dtype)
+                for left, part in parts:
+                    counts[:, left : left + part.shape[2]] = part[0]
                 if aggregate.canvas.is_strip:  # a column's count is dealt among its rows
                     row = np.arange(top, min(top + STRIP, options.height))[:, None]
                     whole, rest = (counts, 0) if marks else np.divmod(counts, options.height)
@@ -61,16 +62,18 @@ def _write_png(
     canvas, shade = aggregate.canvas, Shader(options, aggregate.histogram())
     height = options.height * options.antialias
 
+    def shaded(parts: list[tuple[int, Array]], rows: int) -> png.Band:
+        return png.band(shade(parts, rows // options.antialias, options.width))
+
     @cache
     def repeated(rows: int) -> png.Band:
         """Blank bands are all alike, and so are those of a 1D model."""
-        row = aggregate.band(0) if canvas.is_strip else None
-        row = np.zeros((1, 1, canvas.width), np.uint8) if row is None else row
-        return png.band(shade(row.repeat(rows, axis=1)))
+        row = aggregate.band(0) if canvas.is_strip else []
+        return shaded([(left, counts.repeat(rows, axis=1)) for left, counts in row], rows)
 
     def band(top: int) -> png.Band:
-        counts = None if canvas.is_strip else aggregate.band(top)
-        return repeated(min(STRIP, height - top)) if counts is None else png.band(shade(counts))
+        parts, rows = [] if canvas.is_strip else aggregate.band(top), min(STRIP, height - top)
+        return shaded(parts, rows) if parts else repeated(rows)
 
     tops = range(0, height, STRIP)
     bands = in_parallel(band, tops, min(threads, _BANDS_AT_ONCE), 2 * _BANDS_AT_ONCE)
@@ -111,5 +114,5 @@ def preview(counts: Array, options: RenderOptions) -> bytes:
         palette=options.palette, background=options.background, depth=8, antialias=1
     )
     counts = counts.repeat(32, axis=0) if len(counts) == 1 else counts
-    band = png.band(Shader(small, count_histogram(counts))(counts[None]))
+    band = png.band(Shader(small, count_histogram(counts))([(0, counts[None])], *counts.shape))
     return b"".join(png.png(counts.shape[1], len(counts), 8, False, "", [band]))

@@ -33,8 +33,19 @@ def settled(
 
 def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -> Box:
     if scene.boxes is None:
-        return _as_box(*_quantiles(scene, camera, backend), scene.radius.max())
+        # All but a thousandth of the points, unless those trail far beyond the bulk.
+        points = _some_points(scene, camera, backend)
+        low, near, far, high = np.nanquantile(points, [0.0005, 0.03, 0.97, 0.9995], axis=0)
+        bulk = (far - near).max() or np.inf
+        low, high = np.maximum(low, near - bulk / 2), np.minimum(high, far + bulk / 2)
+        return _as_box(low, high, scene.radius.max())
     low, high = _seen(system, scene.measure.graph, scene.measure.start, camera)
+    if scene.measure.name == "weights" and system.contracting("a view").rate > 0.9:
+        # Slow maps can draw out spikes that no sample ever reaches.
+        points = _some_points(scene, camera, backend)
+        margin = 0.12 * np.ptp(points, axis=0).max()
+        low = np.maximum(low, points.min(axis=0) - margin)
+        high = np.minimum(high, points.max(axis=0) + margin)
     return _as_box(low, high, scene.radius.max())
 
 
@@ -70,15 +81,11 @@ def _seen(system: System, graph: Graph, states: Ints, camera: Floats) -> tuple[F
     return -far[2:], far[:2]
 
 
-def _quantiles(scene: Scene, camera: Floats, backend: Backend) -> tuple[Floats, Floats]:
-    """All but a thousandth of the points, unless those trail far beyond the bulk."""
-    bits, random = scene.pool_bits(1 << 18), np.random.default_rng(0)
+def _some_points(scene: Scene, camera: Floats, backend: Backend) -> Floats:
+    bits, random = scene.pool_bits(1 << 24), np.random.default_rng(0)
     state = random.choice(scene.measure.start, 1 << 15, p=scene.measure.start_mass)
     places = (state << bits) + random.integers(1 << bits, size=len(state))
-    points = (scene.origin + scene.radius * host_points(scene, backend, bits, 0, places)) @ camera.T
-    low, near, far, high = np.nanquantile(points, [0.0005, 0.03, 0.97, 0.9995], axis=0)
-    bulk = (far - near).max() or np.inf
-    return np.maximum(low, near - bulk / 2), np.minimum(high, far + bulk / 2)
+    return (scene.origin + scene.radius * host_points(scene, backend, bits, 0, places)) @ camera.T
 
 
 def _as_box(low: Floats, high: Floats, scale: float) -> Box:

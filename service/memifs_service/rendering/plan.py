@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
 
 import memifs
 from memifs._errors import InputError
-from memifs_service.arrays import Array, Bools, Floats
+from memifs_service.arrays import Array, Bools, Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, meets
+from memifs_service.rendering.scene import Scene
+from memifs_service.cancellation import checkpoint
 
-_SHARED_PIECES = 6000
+_SHARED_PIECES = 200_000
 
 
 class Painter(ABC):
@@ -54,30 +59,36 @@ class Plan:
             digest.update(column.tobytes())
         return digest.hexdigest()[:16]
 
-    def meeting(self, tile: Tile) -> Bools:
-        return meets(self.low, self.high, tile.left, tile.bottom, tile.width, tile.height)
+    def work(self) -> Iterator[tuple[Tile, Ints]]:
+        """Each tile that some pieces meet, and those pieces' places."""
+        for (bottom, height), tiles in groupby(self.tiles, lambda tile: (tile.bottom, tile.height)):
+            checkpoint()
+            near = np.flatnonzero(meets(self.low, self.high, 0, bottom, self.canvas.width, height))
+            low, high = self.low[near, 0], self.high[near, 0]
+            for tile in tiles:
+                if len(rows := near[(high >= tile.left) & (low < tile.left + tile.width)]):
+                    yield tile, rows
 
 
 def refined(
     pieces: Pieces,
-    bounds: Callable[[Pieces], Bounds],
+    scene: Scene,
     canvas: Canvas,
     wanted: Callable[[Pieces, Bounds], Bools],
     split: Callable[[Pieces], Pieces],
 ) -> Pieces:
-    """Take once, for all tiles, the steps that each would take. Largest pieces go first."""
+    """Take once, in large arrays, the steps that many tiles would each take in small ones."""
     done: list[Pieces] = []
-    count, threshold = 0, float(max(canvas.width, canvas.height))
+    room = min(4000 + canvas.width * canvas.height // 1500, _SHARED_PIECES)
     while True:
-        box = bounds(pieces)
+        box = Bounds.of(pieces, scene)
         seen = meets(*box.tight(), 0, 0, canvas.width, canvas.height)
-        open_ = seen & wanted(pieces, box) & (box.size > 256)
+        open_ = seen & wanted(pieces, box)
         done.append(pieces[seen & ~open_])
-        pieces, size, count = pieces[open_], box.size[open_], count + len(done[-1])
-        if not len(pieces) or count + len(pieces) > _SHARED_PIECES:
+        pieces, room = pieces[open_], room - len(done[-1])
+        if not len(pieces) or len(pieces) * scene.branching > 2 * room:
             return Pieces.join([*done, pieces])
-        threshold = min(threshold, size.max()) / 2
-        pieces = Pieces.join([pieces[size < threshold], split(pieces[size >= threshold])])
+        pieces = split(pieces)
 
 
 def missed() -> InputError:

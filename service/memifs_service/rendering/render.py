@@ -18,14 +18,15 @@ from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.chaos import plan_chaos
 from memifs_service.rendering.cover import plan_cover
 from memifs_service.rendering.encode import encode
-from memifs_service.rendering.plan import Plan
+from memifs_service.rendering.pieces import Pieces
+from memifs_service.rendering.plan import Painter, Plan
 from memifs_service.rendering.scene import chaos_scene, set_scene
 from memifs_service.system import System
 
 _IN_MEMORY = 1 << 25  # counters
 _LONGEST_RECIPE = 32 << 20  # Pillow refuses a picture with more than 64 MiB of text
 # Paints tiles somewhere else, and names the backend that painted each.
-Remote = Callable[[Plan, list[Tile], Packer], Iterable[tuple[Packed, str]]]
+Remote = Callable[[Painter, Iterator[tuple[Tile, Pieces]], Packer], Iterable[tuple[Packed, str]]]
 
 
 @dataclass
@@ -57,31 +58,31 @@ class Render:
 
     def scratch_aggregate(self, folder: Path) -> Aggregate:
         grid = self.plan.canvas
-        small = grid.width * grid.height * grid.layers <= _IN_MEMORY
-        return Aggregate(grid, None if small else folder / "tiles.db")
+        return Aggregate(grid, None if grid.counters <= _IN_MEMORY else folder / "tiles.db")
 
     def paint(
         self, aggregate: Aggregate, threads: int, remote: Remote | None = None
     ) -> Iterator[float]:
         """Paint the tiles that the aggregate lacks, and yield the share that is done."""
         plan, finished = self.plan, aggregate.finished()
-        lit = [tile for tile in plan.tiles if plan.meeting(tile).any()]
-        todo = [tile for tile in lit if tile.number not in finished]
+        lit = [tile.number for tile, _ in plan.work()]
+        left = len(set(lit) - finished)
+        todo = ((tile, plan.pieces[rows]) for tile, rows in plan.work() if tile.number not in finished)
 
-        def here(tile: Tile) -> None:
-            counts = plan.painter.paint(self.backend, tile, plan.pieces[plan.meeting(tile)])
-            aggregate.add(aggregate.packer(tile, counts))
+        def here(work: tuple[Tile, Pieces]) -> None:
+            aggregate.add(aggregate.packer(work[0], plan.painter.paint(self.backend, *work)))
 
         def elsewhere(remote: Remote) -> Iterator[None]:
-            for packed, backend in remote(plan, todo, aggregate.packer):
+            for packed, backend in remote(plan.painter, todo, aggregate.packer):
                 self._painted_by.add(backend)
-                yield aggregate.add(packed)
+                aggregate.add(packed)
+                yield None
 
         threads = min(threads, self.backend.most_threads)
-        if todo and not remote:
+        if left and not remote:
             plan.painter.prepare(self.backend, threads)
-        steps = elsewhere(remote) if remote else in_parallel(here, todo, threads, 1024)
-        for done, _ in enumerate(steps, len(lit) - len(todo) + 1):
+        steps = elsewhere(remote) if remote else in_parallel(here, todo, threads, 16 * threads)
+        for done, _ in enumerate(steps, len(lit) - left + 1):
             yield done / len(lit)
         if not aggregate.total():
             raise plan.painter.blank()

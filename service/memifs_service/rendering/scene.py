@@ -41,6 +41,11 @@ class Scene:
     def d(self) -> int:
         return self.maps.d
 
+    @property
+    def branching(self) -> int:
+        """The most edges that leave one state."""
+        return int(np.diff(self.measure.graph.first).max())
+
     def tables(self, backend: Backend) -> tuple[Buffer, ...]:
         """first, letter, target, below, chance and maps, as the kernels name them."""
         graph = self.measure.graph

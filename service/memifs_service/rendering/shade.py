@@ -1,5 +1,7 @@
 """From counts to colours. One curve serves the whole picture, so tiles leave no seams."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from memifs._errors import InputError, quoted
@@ -51,10 +53,9 @@ class Shader:
 
     def __init__(self, options: RenderOptions, histogram: Ints) -> None:
         share = np.cumsum(histogram) / max(histogram.sum(), 1)
-        faint, peak = 2 ** ((share.searchsorted([0.1, 0.999]) + 0.5) / BINS_PER_OCTAVE)
-        peak = min(peak, 2.0**62) * max(
-            1.0, 1.6 * (faint / peak) ** 0.25
-        )  # an even set is not white
+        faint, bright, peak = 2 ** ((share.searchsorted([0.1, 0.95, 0.999]) + 0.5) / BINS_PER_OCTAVE)
+        peak = min(peak, 6 * bright, 2.0**62)  # a few hot pixels must not dim the rest
+        peak *= max(1.0, 1.6 * (faint / peak) ** 0.25)  # and an even set is not white
         knee = min(max(faint, peak / 10_000), peak / 4)
         self._shift = max(0, int(peak).bit_length() - 16)
         level = np.log1p(np.arange(_TABLE) * 2.0**self._shift / knee) / np.log1p(peak / knee)
@@ -74,10 +75,8 @@ class Shader:
     def _finish(self, ink: Array) -> Array:
         """From premultiplied colour and coverage to the file's pixels."""
         colour, alpha = ink[..., :3], ink[..., 3:]
-        if self._transparent:
-            pixels = np.concatenate([colour / np.maximum(alpha, 1e-9), alpha], axis=-1)
-        else:
-            pixels = colour + (1 - alpha) * self._background
+        shown = colour / np.maximum(alpha, 1e-9) if self._transparent else colour + (1 - alpha) * self._background
+        pixels = np.concatenate([shown, alpha], axis=-1)
         return np.asarray(
             (np.minimum(pixels, 1) * np.iinfo(self._dtype).max + 0.5).astype(self._dtype)
         )
@@ -87,16 +86,26 @@ class Shader:
             counts = (counts.astype(np.uint64) + (1 << self._shift) - 1) >> self._shift
         return counts if counts.itemsize <= 2 else np.minimum(counts, _TABLE - 1).astype(np.uint16)
 
-    def __call__(self, counts: Array) -> Array:
-        """Counts of shape (layers, rows, columns), as pixels of shape (rows, columns, channels)."""
-        if len(counts) == 1 and self._fine == 1:
-            return self._finished.take(self._place(counts[0]), axis=0)
-        ink = (
-            self._ink.take(self._place(counts[0]), axis=0)
-            if len(counts) == 1
-            else self._mixed(counts)
-        )
+    def __call__(self, parts: Sequence[tuple[int, Array]], rows: int, columns: int) -> Array:
+        """Pixels of shape (rows, columns, channels), blank but for some parts of an aggregate."""
+        channels = 4 if self._transparent else 3
+        pixels = np.tile(self._finished[0, :channels], (columns, 1))[None].repeat(rows, axis=0)
+        for left, counts in parts:
+            shaded = self._shaded(counts)
+            window = pixels[:, left // self._fine :][:, : shaded.shape[1]]
+            for channel in range(channels):  # NumPy is slow to copy runs of three
+                window[..., channel] = shaded[..., channel]
+        return pixels
+
+    def _shaded(self, counts: Array) -> Array:
         fine = self._fine
+        if len(counts) > 1:
+            ink = self._mixed(counts)
+        else:
+            table = self._finished if fine == 1 else self._ink
+            ink = table.take(self._place(counts[0]), axis=0, mode="wrap")  # wrap checks least
+            if fine == 1:
+                return ink
         parts = (ink[i::fine, j::fine] for i in range(fine) for j in range(fine))
         return self._finish(sum(parts, np.zeros((), np.float32)) / fine**2)
 
