@@ -57,8 +57,8 @@ def _id(item: str | StoredModel | Job) -> str:
 class Client:
     """Talks to the server at "HOST:PORT", or else to one of its own that nobody else can reach.
 
-    A model is a `Model`, a dictionary shaped like the model file, a path, a gallery name or a stored
-    model's id. `timeout` is each call's deadline in seconds. Threads may share a client.
+    A model is a `Model`, a dictionary shaped like the model file, a path, a gallery name or a
+    stored model's id. `timeout` is each call's deadline in seconds. Threads may share a client.
     """
 
     def __init__(
@@ -150,7 +150,7 @@ class Client:
         return self._ask(results.Equality, self._service.Equal, request)
 
     def classify(self, model: ModelLike) -> results.Classification:
-        """Whether finitely or infinitely many compositions make the set with no rules, or none do."""
+        """How many compositions make the set with no rules: finitely many, infinitely, or none."""
         request = build(theory_pb2.ClassifyRequest, model=model_reference(model))
         return self._ask(results.Classification, self._service.Classify, request)
 
@@ -299,7 +299,7 @@ class Client:
         progress: Progress | None = None,
         **options: Unpack[RenderArguments],
     ) -> Image:
-        """A picture of a model, a `Driven` IFS or a `ForcedOrbit`. Its info["report"] says how it was made."""
+        """Draw a model, a `Driven` IFS or a `ForcedOrbit`. The image has an info["report"]."""
         from PIL.PngImagePlugin import PngImageFile  # Image.open would refuse a poster
 
         if options.get("depth") == 16:
@@ -389,7 +389,7 @@ class Client:
         return transfer.watch(self._connection, _id(job), observe, preview)
 
     def download_job(self, job: str | Job, path: PathLike) -> RenderReport:
-        """Wait for the job, and write its file. An interrupted download goes on where it stopped."""
+        """Wait for the job, and write its file. A broken download goes on where it stopped."""
         path, form = check_writable(Path(path)), self.get_job(job).format
         if format_of(path) != form:
             raise InputError(f"{path}: the job's format is {form}, so the file must end likewise")

@@ -41,7 +41,7 @@ PATIENCE = 2.0  # seconds for which a safe call is tried again
 
 @dataclass(frozen=True)
 class Tls:
-    """PEM files. With no `ca`, gRPC's own roots are trusted. `cert` and `key` are for mutual TLS."""
+    """PEM files. With no `ca`, gRPC's roots are trusted. `cert` and `key` are for mutual TLS."""
 
     ca: str | os.PathLike[str] | None = None
     cert: str | os.PathLike[str] | None = None
@@ -173,7 +173,7 @@ def _close(channel: grpc.Channel, stop: Callable[[], None] | None) -> None:
 def retrying(
     attempt: Callable[[Callable[[], None]], T], patience: float, first: float | None = None
 ) -> T:
-    """Try again while the server is unavailable, for `patience` seconds after the last sign of life.
+    """Retry while the server is unavailable, for `patience` seconds after its last sign of life.
 
     `attempt` is given a function to call at each such sign. Before any, the patience is `first`.
     """

@@ -29,7 +29,9 @@ LIMITS = {
     "orbit_steps": 5_000_000,
     "word_table": 1 << 26,
     "shapes": 100_000,
+    "cover_pieces": 400,
 }
+SLOWEST_RATIO = 0.999  # slower than this, a descent to pixel size takes too many steps
 
 
 def check_limit(name: str, value: float, what: str) -> None:

@@ -247,7 +247,7 @@ class Job(_Result):
 
 @dataclass(frozen=True)
 class AbsentWord(_Result):
-    """`expected` is how often the word would occur if its two longest parts were all that mattered."""
+    """`expected` is how often the word would occur if only its two longest parts mattered."""
 
     word: str
     expected: float

@@ -40,18 +40,8 @@ ShapeLike: TypeAlias = "ModelLike | PictureLike"
 SequenceLike: TypeAlias = "Symbols | Series | PathLike"
 
 _PICTURE_ENDINGS = (
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".tif",
-    ".tiff",
-    ".bmp",
-    ".gif",
-    ".webp",
-    ".pbm",
-    ".pgm",
-    ".ppm",
-)
+    ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pbm", ".pgm", ".ppm",
+)  # fmt: skip
 _TABLE_ENDINGS = (".csv", ".tsv", ".npy")
 _POINT_ENDINGS = (*_TABLE_ENDINGS, ".txt", ".dat", ".xyz")
 _MODEL_ID = re.compile(r"m[0-9a-f]{24}")
@@ -76,7 +66,7 @@ class Symbols:
 
 @dataclass(frozen=True)
 class Series:
-    """Numbers, or a table's `column`, cut at `thresholds` or into `bins` of equal width or weight."""
+    """Numbers or a table's `column`, cut at `thresholds` or in `bins` of equal width or weight."""
 
     source: PathLike | ArrayLike
     column: str | None = None
@@ -87,7 +77,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Driven:
-    """A model's `maps`, applied in the order of a sequence. By default they fill the unit square."""
+    """A model's `maps`, applied in the order of a sequence. By default they tile the square."""
 
     sequence: SequenceLike
     maps: ModelLike | None = None

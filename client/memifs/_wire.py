@@ -68,7 +68,7 @@ def error_from_call(call: Any) -> MemifsError:
     return error_of(reason, call.details() or call.code().name)
 
 
-def build(kind: type[M], **values: Any) -> M:
+def build(kind: type[M], /, **values: Any) -> M:
     """A message, from values that may hold dataclasses, tuples and None."""
     try:
         return kind(**_wired(values))

@@ -63,4 +63,4 @@ def mix(key: Array) -> NDArray[np.uint64]:
 
 def uniform(key: NDArray[np.uint64]) -> Floats:
     """The top 53 bits of mixed keys, as numbers in [0, 1)."""
-    return (key >> np.uint64(11)).astype(np.int64) * 2.0**-53
+    return (key >> np.uint64(11)).astype(np.int64) * np.float64(2.0**-53)

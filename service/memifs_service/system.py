@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from memifs._errors import InputError, LimitError, quoted
-from memifs._limits import check_limit
+from memifs._limits import SLOWEST_RATIO, check_limit
 from memifs._model import Alphabet, Model
 from memifs_service.geometry.contraction import (
     Contraction,
@@ -29,7 +29,6 @@ from memifs_service.words.graph import Graph
 from memifs_service.words.rules import compile_rules
 
 T = TypeVar("T")
-SLOWEST_RATE = 0.999  # slower than this, a descent to pixel size takes too many steps
 
 
 class System:
@@ -72,13 +71,13 @@ class System:
     @property
     def descends(self) -> bool:
         """Whether every address shrinks quickly enough to be followed down to a pixel."""
-        return self.contraction is not None and self.contraction.rate <= SLOWEST_RATE
+        return self.contraction is not None and self.contraction.rate <= SLOWEST_RATIO
 
     def descending(self, purpose: str) -> Contraction:
         contraction = self.contracting(purpose)
         if not self.descends:
             raise LimitError(
-                f"{purpose} needs maps that contract by {SLOWEST_RATE} a step (the limit "
+                f"{purpose} needs maps that contract by {SLOWEST_RATIO} a step (the limit "
                 f"'slowest_ratio'): {self._culprit()}"
             )
         return contraction
@@ -115,7 +114,7 @@ class System:
         def compute() -> Extent | None:
             graph = Graph.loops(np.arange(len(self.maps)))
             largest = float(self.maps.norms().max())
-            if largest > SLOWEST_RATE:
+            if largest > SLOWEST_RATIO:
                 return None
             return extent(graph, self.maps, Contraction(largest, self.maps, None))
 

@@ -143,7 +143,7 @@ class Session:
     def show(
         self, result: _Result, *, without: Sequence[str] = (), brief: Sequence[str] = ()
     ) -> None:
-        """Print a result. The fields `without` are left out, and those in `brief` are only in JSON."""
+        """Print a result `without` some fields. Those in `brief` are printed only in JSON."""
         if self.as_json:
             print(json.dumps({k: v for k, v in result.to_dict().items() if k not in without}))
             return

@@ -22,9 +22,13 @@ from memifs._model import Model
 from memifs._numbers import exact
 
 _LINEAR = ("linear", "linear3D")
-_HARMLESS = set(
-    ["weight", "color", "color_speed", "symmetry", "animate", "coefs", "post", "chaos", "opacity", "name", "var_color", "plotmode", "enabled", "flatten", "material", "material_speed", "color_type", "motion_frequency", "motion_function", "mod_gamma", "mod_gamma_speed", "mod_contrast", "mod_contrast_speed", "mod_saturation", "mod_saturation_speed", "mod_hue", "mod_hue_speed", "antialias_amount", "antialias_radius", "mirror_pre_post_translations"]
-)
+_HARMLESS = {
+    "weight", "color", "color_speed", "symmetry", "animate", "coefs", "post", "chaos", "opacity",
+    "name", "var_color", "plotmode", "enabled", "flatten", "material", "material_speed",
+    "color_type", "motion_frequency", "motion_function", "mod_gamma", "mod_gamma_speed",
+    "mod_contrast", "mod_contrast_speed", "mod_saturation", "mod_saturation_speed", "mod_hue",
+    "mod_hue_speed", "antialias_amount", "antialias_radius", "mirror_pre_post_translations",
+}  # fmt: skip
 
 
 def read_flames(text: str, default_name: str) -> list[Entry]:

@@ -11,7 +11,10 @@ from memifs._model import Alphabet, Edge, Map, Matrix, Model
 from memifs._numbers import exact
 
 FORMAT_VERSION = 1
-_MODEL_KEYS = ["version", "name", "maps", "forbidden", "allowed", "transitions", "order", "edges", "start", "base"]
+_MODEL_KEYS = [
+    "version", "name", "maps", "forbidden", "allowed", "transitions", "order", "edges", "start",
+    "base",
+]  # fmt: skip
 _MAP_KEYS = ["label", "matrix", "scale", "rotate", "offset", "weight", "word"]
 _EDGE_KEYS = ["from", "map", "to"]
 _LARGEST = 10**50  # so that a product of a few coefficients is still a double

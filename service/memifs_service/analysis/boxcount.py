@@ -55,7 +55,10 @@ def count_model(system: System, orders: Sequence[float], backend: Backend) -> Bo
         counts[:joint], np.rint(sampled[joint:] * counts[joint] / sampled[joint])
     ].astype(np.int64)
     deep = _result(boxes, scales[: len(longer)], longer, scaling.finest_half(longer), (), backend)
-    note = f"counts for boxes under {scales[joint]:.3g} are estimated from a sample; D_q for q ≠ 0 uses coarser boxes"
+    note = (
+        f"counts for boxes under {scales[joint]:.3g} are estimated from a sample; "
+        "D_q for q ≠ 0 uses coarser boxes"
+    )
     renyi = tuple(x if q else deep.dimension for q, x in zip(result.q, result.renyi, strict=True))
     return replace(deep, q=result.q, renyi=renyi, warnings=(*deep.warnings, note))
 
@@ -125,7 +128,7 @@ def _result(
     x, y = -np.log(scales[run]), np.log(counts[run])
     value, doubt = scaling.slope(x, y), scaling.half_width(x, y) + 0.002
     low, value, high = np.clip([value - doubt, value, value + doubt], 0, boxes.d).tolist()
-    notes, entropies = scaling.warnings(x, y), boxes.entropies(orders) if orders else []
+    notes, entropies = scaling.warnings(x, y), boxes.entropies(orders)
     if min(orders, default=0) < 0:
         notes.append("for q < 0 the emptiest boxes decide, so those estimates are poor")
     return BoxCount(

@@ -6,7 +6,7 @@ import numpy as np
 
 from memifs._limits import LIMITS
 from memifs_service.arrays import Array, Floats, Ints
-from memifs_service.backends.backend import TALLY_BINS, Backend
+from memifs_service.backends.backend import TALLY_BINS, Backend, int32s
 from memifs_service.cancellation import checkpoint
 
 MOST_LEVELS = {1: 48, 2: 31, 3: 21}
@@ -15,7 +15,7 @@ _BATCH = 1 << 20
 
 def box_keys(backend: Backend, points: Floats, level: int) -> Array:
     """The Morton keys of points of the unit cube, on a grid of 2^level boxes to a side."""
-    keys, settings = np.empty(len(points), np.uint64), np.int32([points.shape[1], level])
+    keys, settings = np.empty(len(points), np.uint64), int32s(points.shape[1], level)
 
     def run(part: slice) -> None:
         found = backend.zeros(keys[part].shape, np.uint64)
@@ -69,7 +69,7 @@ class Boxes:
         """Rényi's entropy, log Σ p^q / (1 − q), for each order q and level."""
         keys, mass = self._merge()
         result = np.empty((len(orders), self.levels + 1))
-        for level in range(self.levels, -1, -1):
+        for level in range(self.levels, -1, -1) if orders else ():
             log_p = np.log(np.maximum(mass / mass.sum(), 1e-300))
             result[:, level] = [_entropy(log_p, q) for q in orders]
             keys, mass = _summed(keys >> self.d, mass)

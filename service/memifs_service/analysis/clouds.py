@@ -39,7 +39,7 @@ def cloud(shape: Shape, d: int, most: int = MOST_POINTS) -> Cloud:
         low, high = shape.span()
         return Cloud(*thinned(shape, float((high - low).max()), most))
     corner, pixel, notes = shape.placed()
-    lit = shape.mass if d == 2 else shape.mass.any(axis=0)[None]
+    lit = shape.mass if d == 2 else shape.mass.max(axis=0, keepdims=True)
     band = max(1, (1 << 20) // lit.shape[1])
     blocks = (
         (corner + (np.argwhere(lit[top : top + band])[:, ::-1] + [0.5, top + 0.5]) * pixel)[:, :d]
@@ -78,7 +78,7 @@ def model_cloud(system: System, state: int, most: int) -> Cloud:
 
 
 def thinned(blocks: Iterable[Floats], extent: float, most: int) -> tuple[Floats, float]:
-    """At most so many of the points, one to a cell of a grid, and how far the rest are from them."""
+    """At most so many points, one to a cell of a grid, and how far the rest are from them."""
     kept: Floats | None = None
     cell = 0.0
     for block in blocks:

@@ -22,7 +22,8 @@ def target_of(system: System, shape: Shape) -> Cloud:
     check_limit("collage_edges", len(system.automaton.letter), "the collage would have {} parts")
     if rate_of(system) >= 1:
         raise InputError(
-            f"the collage theorem needs maps that each contract, and one has the norm {rate_of(system):.6g}"
+            "the collage theorem needs maps that each contract, "
+            f"and one has the norm {rate_of(system):.6g}"
         )
     return clouds.cloud(
         shape, clouds.dimension_of(system, shape), _COLLAGE_POINTS // len(system.automaton.letter)
@@ -34,7 +35,7 @@ def rate_of(system: System) -> float:
 
 
 def _parts(system: System, target: Floats, most: int) -> list[Floats]:
-    """A point of the target belongs to each state whose set is as near to it as the attractor is."""
+    """A point of the target goes to each state whose set is as near to it as the attractor is."""
     if system.automaton.size == 1:
         return [target]
     sets = [clouds.model_cloud(system, state, most) for state in range(system.automaton.size)]

@@ -23,7 +23,7 @@ def _coefficients(maps: Maps) -> Floats:
 
 
 def _base_words(system: System) -> list[list[int]] | None:
-    """Each map's recorded word, or None if there are none or a map is no longer that composition."""
+    """Each map's recorded word. None if there are none, or a map is no longer its word."""
     model = system.model
     if not model.base:
         return None

@@ -56,7 +56,7 @@ def sampled_counts(
             places = (np.arange(kept) + random.random()) * (len(followed) / kept)
             weight, followed = weight * len(followed) / kept, followed[places.astype(np.int64)]
             near = _among(corners, followed).any(axis=0)
-        pieces = pieces[near]
+        pieces = pieces[np.flatnonzero(near)]
     return np.array(counts)
 
 

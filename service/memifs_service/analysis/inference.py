@@ -39,7 +39,7 @@ def infer(ink: Ink, model: Model, longest: int) -> Inference:
     corner, pixel, notes = ink.placed((x0, y0, x1, y1))
     lit = ink.mass > 0
     if d == 1:
-        lit, corner[1], pixel[1] = lit.any(axis=0)[None], -0.5, 1
+        lit, corner[1], pixel[1] = lit.max(axis=0, keepdims=True), -0.5, 1
     across = 2 * float((scene.radius / pixel)[:d].max())
     ratio = max(float(system.maps.norms().min()), 1e-9)
     visible = int(np.log(across / _SMALLEST_REGION) / -np.log(ratio) + 1e-9)
@@ -52,7 +52,8 @@ def infer(ink: Ink, model: Model, longest: int) -> Inference:
     )
     if depth < longest:
         notes += (
-            f"words longer than {depth} were not examined: the picture shows them only to length {visible}",
+            f"words longer than {depth} were not examined: "
+            f"the picture shows them only to length {visible}",
         )
     # Pixels are merged while the regions can spare them.
     while (
@@ -78,7 +79,8 @@ def infer(ink: Ink, model: Model, longest: int) -> Inference:
     words, unknown = _minimal_empty(pixels, owners, lit.ravel(), n, depth)
     if unknown:
         notes += (
-            f"{unknown:,} regions are outside the picture, or share their ink with others, and are taken as allowed",
+            f"{unknown:,} regions are outside the picture, or share their ink with others, "
+            "and are taken as allowed",
         )
     forbidden = tuple(map(system.alphabet.spell, words))
     return Inference(

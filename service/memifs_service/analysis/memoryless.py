@@ -1,4 +1,4 @@
-"""The ordinary IFS, with no rules, whose maps are the words that first return to the start state."""
+"""The ordinary IFS, with no rules, whose maps are the first returns to the start state."""
 
 import numpy as np
 

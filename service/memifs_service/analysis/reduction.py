@@ -102,7 +102,7 @@ def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
 def _without_rules(
     system: System, words: Sequence[Word], names: Sequence[Word], method: str
 ) -> Model:
-    """The new maps. Each records its word in the maps of the first model in a line of reductions."""
+    """The new maps. Each records its word in the maps of the model that was never reduced."""
     model = system.model
     check_limit("letters", 20 * sum(map(len, words)), "composing the maps takes {} steps")
     exact, base = Maps.exactly(model.maps, 256), model.base or model.maps

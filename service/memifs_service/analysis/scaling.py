@@ -63,7 +63,8 @@ def warnings(x: Floats, y: Floats) -> list[str]:
     notes = []
     if len(x) < _SHORT_RANGE:
         notes.append(
-            f"the scaling range is short, only a factor of {np.exp(np.ptp(x)):.0f}, so the estimate is weak"
+            f"the scaling range is short, only a factor of {np.exp(np.ptp(x)):.0f}, "
+            "so the estimate is weak"
         )
     if half_width(x, y) > 0.1:
         notes.append("the counts do not lie on a line, so there may be no single dimension")

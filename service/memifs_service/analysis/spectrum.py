@@ -81,7 +81,8 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
     notes = []
     if status != "exact":
         notes.append(
-            "if pieces overlap or are not similar, only D_q for q ≥ 0 is a bound; the rest is the formula's"
+            "if pieces overlap or are not similar, only D_q for q ≥ 0 is a bound; "
+            "the rest is the formula's"
         )
         renyi = tuple(
             min(x, float(system.maps.d)) if q >= 0 else x
@@ -89,7 +90,8 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
         )
     if measure.name not in ("weights", "full-dimension"):
         notes.append(
-            f"the game does not fix one measure here, so this is the spectrum of {quoted(measure.name)}"
+            "the game does not fix one measure here, "
+            f"so this is the spectrum of {quoted(measure.name)}"
         )
     return Spectrum(
         tuple(orders), betas, renyi, alphas, fs, status, reason, measure.name, tuple(notes)
@@ -106,7 +108,8 @@ def _parts(system: System) -> list[_Part]:
         if len(bad := letter[(norms[letter] <= 0) | (norms[letter] >= 1)]):
             label, norm = quoted(system.alphabet.labels[bad[0]]), norms[bad[0]]
             raise InputError(
-                f"a spectrum needs ratios between 0 and 1, and map {label} has {norm:.6g}; boxcount can estimate D_q"
+                f"a spectrum needs ratios between 0 and 1, and map {label} has {norm:.6g}; "
+                "boxcount can estimate D_q"
             )
         lettered = Graph(part.first, part.source, letter, part.target)
         parts.append(_Part(lettered, np.log(measure.chance[part.letter]), np.log(norms[letter])))

@@ -20,6 +20,11 @@ TALLY_BINS = 65
 _RESIDENT_BYTES = 256 << 20
 
 
+def int32s(*values: int) -> list[np.int32]:
+    """Arguments for a kernel. CuPy would pass a plain int as 64 bits."""
+    return [np.int32(value) for value in values]
+
+
 class DeviceMemoryError(MemoryError):
     """The device is out of memory. A smaller batch may fit."""
 

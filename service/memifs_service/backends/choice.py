@@ -38,7 +38,7 @@ class Backends:
     def choose(self, name: str) -> tuple[Backend, str]:
         """A backend, and why those before it were passed over."""
         name = one_of(self._default if name in ("", "auto") else name, ("auto", *_KINDS), "backend")
-        reasons = []
+        reasons: list[str] = []
         for candidate in _KINDS if name == "auto" else [name]:
             found = self._start(candidate)
             if isinstance(found, Backend):

@@ -34,6 +34,6 @@ class NativeBackend(Backend):
 
 def _for_c(argument: Buffer | np.generic) -> object:
     if isinstance(argument, np.generic):
-        return np.ctypeslib.as_ctypes_type(argument.dtype)(argument.item())
+        return np.ctypeslib.as_ctypes(np.array(argument))
     assert argument.flags.c_contiguous
     return ctypes.c_void_p(argument.ctypes.data)

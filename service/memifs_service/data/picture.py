@@ -159,12 +159,12 @@ def _hex(colour: Floats) -> str:
 
 
 def _ink_is_light(light: Bools) -> bool:
-    """A colour that runs all round the edge is the background. Otherwise the rarer colour is ink."""
+    """A colour that runs all round the edge is the background. Otherwise the rarer is ink."""
     edge = np.concatenate([light[0], light[-1], light[:, 0], light[:, -1]]).mean()
     if 0.05 < edge < 0.95:
         return bool(np.count_nonzero(light) < light.size / 2)
     outer = light if edge > 0.5 else ~light
-    # A carpet that fills the picture also runs round the edge, but it is lace, and its holes are not.
+    # A carpet that fills the picture runs round the edge too, but it is lace, unlike its holes.
     is_lace = (
         not _has_block(outer, 64) and _has_block(~outer, 8) and outer[2:-2, 2:-2].mean() > 0.25
     )

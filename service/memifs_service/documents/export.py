@@ -35,7 +35,8 @@ def _frequencies(system: System) -> Floats:
     lasting = ~np.isin(label, label[graph.source[label[graph.source] != label[graph.target]]])
     chance = measure.chance[lasting[graph.source]]
     part = graph.with_states(lasting)
-    return np.bincount(part.letter, edge_frequencies(part, np.log(chance)), len(system.maps))
+    often = edge_frequencies(part, np.log(chance))
+    return np.bincount(part.letter, often, len(system.maps)).astype(float)
 
 
 def fractint(system: System) -> Exported:
@@ -49,7 +50,8 @@ def fractint(system: System) -> Exported:
                 else "flam3's format has rules"
             )
             raise InputError(
-                f"Fractint has no rules, and no finite list of maps makes this set without them (its class is {kind}); {hint}"
+                "Fractint has no rules, and no finite list of maps makes this set without them "
+                f"(its class is {kind}); {hint}"
             )
         reduction = reduce_memory(system, "memoryless", None)
         system, notes = System(reduction.model), reduction.warnings
@@ -71,20 +73,22 @@ def flame(system: System) -> Exported:
         raise InputError("flam3 has only two dimensions")
     if not language.is_irreducible(system.automaton):
         raise InputError(
-            "these rules are reducible: flam3's walker would get stuck, and draw only a part of the set"
+            "these rules are reducible: flam3's walker would get stuck, "
+            "and draw only a part of the set"
         )
-    name, notes, memory = system.model.name, (), language.memory(system.automaton)
+    notes: tuple[str, ...] = ()
+    name, memory = system.model.name, language.memory(system.automaton)
     if memory is None or memory > 1:
         method = "higher-block" if memory and is_weighted(system.model) else "minimal"
         reduction = reduce_memory(system, method, None)
-        system, notes = System(reduction.model), reduction.warnings  # type: ignore[assignment]
+        system, notes = System(reduction.model), reduction.warnings
     weight, chaos = _game(system)
     root = ElementTree.Element(
         "flame", {"name": "".join(filter(str.isprintable, name)) or "memifs"} | _camera(system)
     )
     maps, used = system.maps.padded(), np.flatnonzero(weight)
     for place, i in enumerate(used):
-        (a, b), (c, d), (e, f) = *maps.linear[i], maps.offset[i]
+        (a, b, e), (c, d, f) = maps.augmented()[i].tolist()
         coefs = np.array([a, -c, -b, d, e, -f])  # by columns, with y downwards
         colour = f"{place / max(len(used) - 1, 1):.4f}"
         xform = {

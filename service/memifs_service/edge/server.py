@@ -12,7 +12,7 @@ from google.longrunning import operations_pb2_grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from memifs._errors import InputError
-from memifs._limits import LIMITS
+from memifs._limits import LIMITS, SLOWEST_RATIO
 from memifs._wire import LARGEST_MESSAGE
 from memifs.v1 import service_pb2_grpc
 from memifs_service.backends.choice import Backends
@@ -91,7 +91,7 @@ class Server:
 
     def _bind(self, credentials: grpc.ServerCredentials | None) -> str:
         listen = self._settings.listen
-        # gRPC binds whichever of localhost's two addresses is free, so two servers could both succeed.
+        # gRPC binds whichever of localhost's two addresses is free, so two servers could share it.
         listen = (
             listen.replace("localhost:", "127.0.0.1:", 1)
             if listen.startswith("localhost:")
@@ -128,7 +128,7 @@ class Server:
             ticks += 1
 
     def stop(self, grace: float = 0) -> None:
-        """Calls get `grace` seconds to end. A running job keeps its tiles, and goes on next time."""
+        """Calls get `grace` seconds to end. A running job keeps its tiles for the next start."""
         self._stopping.set()
         self._health.enter_graceful_shutdown()
         self._has.runner.stop()
@@ -152,6 +152,7 @@ def _resources(settings: Settings, parts: ExitStack) -> Resources:
         backends.choose("auto")  # a backend that cannot run stops the start, and not each call
     workshop = Workshop(backends, settings.threads, folder, cluster)
     own_limits = {
+        "slowest_ratio": SLOWEST_RATIO,
         "message_bytes": LARGEST_MESSAGE,
         "queue": settings.queue,
         "streams": _STREAMS,
@@ -181,9 +182,8 @@ def serve(settings: Settings) -> None:
     _log.info(
         "listening", extra={"fields": {"address": server.address, "data": str(settings.data)}}
     )
-    while not signalled.wait(
-        0.5
-    ):  # a signal that lands on another thread does not end a plain wait
+    # A signal that lands on another thread would not end a wait with no timeout.
+    while not signalled.wait(0.5):
         pass
     _log.info("stopping")
     server.stop(_GRACE_SECONDS)

@@ -30,7 +30,7 @@ class Settings:
 
     @property
     def slots(self) -> int:
-        """Calls that compute at once. A few, even on one core, so that quick ones pass slow ones."""
+        """Calls that compute at once: several even on one core, so quick ones pass slow ones."""
         return max(4, self.threads)
 
     def credentials(self) -> grpc.ServerCredentials | None:

@@ -1,4 +1,4 @@
-"""A cut through the address tree: every piece of the attractor that has just shrunk to some size."""
+"""A cut through the address tree: every piece of the set that has just shrunk to some size."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def _sizes(linear: Floats) -> Floats:
     """The most by which each matrix stretches a cube's side."""
     size = np.abs(linear)
     rows = [sum(size[:, i, j] for j in range(size.shape[2])) for i in range(size.shape[1])]
-    return np.asarray(np.maximum.reduce(rows))
+    return np.maximum.reduce(np.array(rows))
 
 
 def whole(states: Ints, mass: Floats, d: int) -> Cylinders:

@@ -114,7 +114,7 @@ def _histories(model: Model, automaton: Graph, weight: Floats) -> Graph:
 def _chain(
     graph: Graph, weight: Floats, factors: Floats | None, *, recurrent: bool = False
 ) -> tuple[Graph, Floats]:
-    """Weigh the edges. factors[a, b] applies to b read after a, so states must know their letter."""
+    """Weigh the edges. factors[a, b] applies to b read after a, so states must know a."""
     if factors is None:
         return graph, np.log(weight[graph.letter])
     width = len(weight) + 1

@@ -26,7 +26,7 @@ Contact = tuple[int, int, int]  # a state, and the places of two of its edges
 
 
 def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
-    """For a strongly connected graph of similarities. False means only that hulls cannot show it."""
+    """For a strongly connected graph of similarities. False means only that it was not shown."""
     letters, letter = np.unique(component.letter, return_inverse=True)
     used = [maps[i] for i in letters]
     graph = Graph(component.first, component.source, letter, component.target)
@@ -123,9 +123,9 @@ def _normals(points: Array, through_origin: float = np.inf) -> list[Array]:
 
 
 def _exact_vertices(graph: Graph, exact: Maps, rough: list[Floats]) -> list[Array]:
-    """Each vertex is the image of a vertex. Following that back ends in a cycle, hence a fixed point."""
+    """Each vertex is the image of a vertex. Traced back, that ends in a cycle: a fixed point."""
     maps = exact.rounded()
-    comes_from = {}
+    comes_from: dict[tuple[int, int], tuple[int, tuple[int, int]]] = {}
     for state, points in enumerate(rough):
         edges = range(graph.first[state], graph.first[state + 1])
         sources = [

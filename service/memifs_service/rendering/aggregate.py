@@ -56,7 +56,11 @@ class Packer:
             left, right = int(columns[0]) & -4, int(columns[-1]) + 4 & -4
             strip = counts[:, top : top + STRIP, left:right].astype(np.min_scalar_type(peaks.max()))
             flat = strip[0] if len(strip) == 1 else strip.sum(axis=0, dtype=np.uint64)
-            total += int(flat.sum(dtype=np.uint32 if flat.itemsize <= 2 and flat.size <= 1 << 16 else np.uint64))
+            total += int(
+                flat.sum(
+                    dtype=np.uint32 if flat.itemsize <= 2 and flat.size <= 1 << 16 else np.uint64
+                )
+            )
             lit.append(flat.reshape(-1))
             data = isal_zlib.compress(strip.tobytes(), 1) if self.compress else strip.tobytes()
             strips.append((tile.top + top, tile.left + left, strip.shape[2], strip.itemsize, data))
@@ -114,7 +118,7 @@ class Aggregate:
         return np.asarray(np.sum([np.frombuffer(data, "<i8") for (data,) in rows], axis=0))
 
     def band(self, top: int) -> list[tuple[int, Array]]:
-        """The parts of STRIP rows that are not blank: a first column, and (layers, rows, columns)."""
+        """The lit parts of STRIP rows: each a first column, and (layers, rows, columns)."""
         shape = (self.canvas.layers, min(STRIP, self.canvas.height - top))
         unpack = isal_zlib.decompress if self.packer.compress else bytes
         strips = self._query("SELECT left, width, bytes, counts FROM strip WHERE top = ?", top)

@@ -8,7 +8,7 @@ import numpy as np
 
 from memifs._limits import check_limit
 from memifs_service.arrays import Array, Bools, Floats, mix, uniform
-from memifs_service.backends.backend import PIECE, Backend
+from memifs_service.backends.backend import PIECE, Backend, int32s
 from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, both, meets, split_samples, thinned
 from memifs_service.rendering.plan import Painter, Plan, refined
@@ -89,7 +89,7 @@ class ChaosPainter(Painter):
     def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
         counts = _Counts(backend, (self.canvas.layers, tile.height, tile.stride))
         pool = self.scene.pool(backend, self.bits, self.seed)
-        d, plane, stride = np.int32([self.scene.d, pool.shape[1], tile.stride])
+        d, plane, stride = int32s(self.scene.d, pool.shape[1], tile.stride)
 
         def plot(records: Array, part: slice) -> None:
             batch = backend.upload(records[part])
@@ -125,7 +125,7 @@ class ChaosPainter(Painter):
                 stack.append(split_samples(parents[:most], self.scene, self.canvas))
 
     def _records(self, pieces: Pieces, box: Bounds, tile: Tile) -> Array:
-        """The kernel's table. A piece's origin does not depend on the tile, so nor do its points."""
+        """The kernel's table. A piece's origin, and so its points, are the same in any tile."""
         low, high = box.loose()
         origin = np.floor(np.maximum(low, 0))
         tile_corner = np.array([tile.left, tile.bottom])

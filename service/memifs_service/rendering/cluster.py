@@ -71,7 +71,9 @@ class Cluster:
         pending: set[Any] = set()
         while True:
             for tile, pieces in islice(work, window - len(pending)):
-                pending.add(client.submit(paint_tile, shared, tile, pieces, packer, backend, pure=False))
+                pending.add(
+                    client.submit(paint_tile, shared, tile, pieces, packer, backend, pure=False)
+                )
             if not pending:
                 return
             checkpoint()

@@ -10,8 +10,9 @@ from functools import partial
 import numpy as np
 
 from memifs._errors import LimitError
+from memifs._limits import LIMITS
 from memifs_service.arrays import Array, Floats
-from memifs_service.backends.backend import Backend, Buffer, DeviceMemoryError
+from memifs_service.backends.backend import Backend, Buffer, DeviceMemoryError, int32s
 from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, meets, split_mass
 from memifs_service.rendering.plan import Painter, Plan, missed, refined
@@ -21,7 +22,7 @@ from memifs_service.system import System
 
 _FINEST = 1 / 512  # half a piece's side, in pixels
 _CHILDREN = 1 << 17
-_PIECES_PER_PIXEL = 400
+_PIECES_PER_PIXEL = LIMITS["cover_pieces"]
 
 
 def _too_many(pieces: Pieces | None = None, count: int = 0) -> Pieces:
@@ -59,7 +60,7 @@ class CoverPainter(Painter):
             (scene.key, "boxes"), lambda: (backend.upload(np.asarray(scene.boxes)),)
         )
         marks = backend.zeros((self.layers, tile.height, tile.stride), np.uint32)
-        place = np.int32([tile.left, tile.bottom, tile.width, tile.height, tile.stride])
+        place = int32s(tile.left, tile.bottom, tile.width, tile.height, tile.stride)
         fixed = (first, letter, target, maps, boxes, np.float64(_FINEST), *place, marks)
         degree = scene.branching
 

@@ -51,8 +51,9 @@ def orbit_render(
     check_limit(
         "decoded_pixels", canvas.width * canvas.height, "the orbit's picture would have {} pixels"
     )
-    anywhere = np.full((1, 2), np.inf)
-    piece = Pieces(*[np.zeros(1, np.int64)] * 6)
+    # An orbit has no pieces, so one that reaches every tile stands in for them.
+    anywhere, zero = np.full((1, 2), np.inf), np.zeros(1, np.int64)
+    piece = Pieces(zero, zero, zero, zero, zero, np.ones(1))
     painter = _OrbitPainter(orbit, canvas.layers)
     plan = Plan(canvas, canvas.few_tiles(), painter, piece, -anywhere, anywhere, "sequence", notes)
     return Render(options, plan, backend)

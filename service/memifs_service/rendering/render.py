@@ -67,7 +67,9 @@ class Render:
         plan, finished = self.plan, aggregate.finished()
         lit = [tile.number for tile, _ in plan.work()]
         left = len(set(lit) - finished)
-        todo = ((tile, plan.pieces[rows]) for tile, rows in plan.work() if tile.number not in finished)
+        todo = (
+            (tile, plan.pieces[rows]) for tile, rows in plan.work() if tile.number not in finished
+        )
 
         def here(work: tuple[Tile, Pieces]) -> None:
             aggregate.add(aggregate.packer(work[0], plan.painter.paint(self.backend, *work)))

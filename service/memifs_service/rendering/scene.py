@@ -8,8 +8,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from memifs_service.arrays import Floats, Ints
-from memifs_service.backends.backend import Backend, Buffer
+from memifs_service.arrays import Array, Floats, Ints
+from memifs_service.backends.backend import Backend, Buffer, int32s
 from memifs_service.geometry.contraction import average_contraction
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import Measure, equal_measure
@@ -49,7 +49,9 @@ class Scene:
     def tables(self, backend: Backend) -> tuple[Buffer, ...]:
         """first, letter, target, below, chance and maps, as the kernels name them."""
         graph = self.measure.graph
-        arrays = [x.astype(np.int32) for x in (graph.first, graph.letter, graph.target)]
+        arrays: list[Array] = [
+            x.astype(np.int32) for x in (graph.first, graph.letter, graph.target)
+        ]
         arrays += [self.measure.below, self.measure.chance, self.maps.augmented()]
         return backend.resident(self.key, lambda: tuple(map(backend.upload, arrays)))
 
@@ -70,7 +72,7 @@ class Scene:
             most_steps = np.int32(20 * self.steps + 20_000)
 
             def launch(begin: int) -> None:
-                settings = (*np.int32([self.d, begin, bits]), np.uint64(seed), most_steps)
+                settings = (*int32s(self.d, begin, bits), np.uint64(seed), most_steps)
                 count = min(batch, walkers - begin)
                 backend.launch("walk", count, *settings, *tables, np.int32(walkers), pool)
 
@@ -99,7 +101,7 @@ def _scene(system: System, measure: Measure) -> Scene:
         return Scene(
             measure, maps.in_frame(origin, radius), origin, radius, None, system.walk_steps()
         )
-    steps = 14 / shrinking if shrinking > 0.02 else min(system.walk_steps(), 14_000)
+    steps = 14 / float(shrinking) if shrinking > 0.02 else min(system.walk_steps(), 14_000)
     box = system.extent(graph)
     boxes = np.stack([box.centre, box.half, box.anchor], axis=1)
     boxes = np.pad(boxes, [(0, 0), (0, 0), (0, maps.d - system.maps.d)])

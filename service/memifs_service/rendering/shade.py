@@ -53,7 +53,9 @@ class Shader:
 
     def __init__(self, options: RenderOptions, histogram: Ints) -> None:
         share = np.cumsum(histogram) / max(histogram.sum(), 1)
-        faint, bright, peak = 2 ** ((share.searchsorted([0.1, 0.95, 0.999]) + 0.5) / BINS_PER_OCTAVE)
+        faint, bright, peak = 2 ** (
+            (share.searchsorted([0.1, 0.95, 0.999]) + 0.5) / BINS_PER_OCTAVE
+        )
         peak = min(peak, 6 * bright, 2.0**62)  # a few hot pixels must not dim the rest
         peak *= max(1.0, 1.6 * (faint / peak) ** 0.25)  # and an even set is not white
         knee = min(max(faint, peak / 10_000), peak / 4)
@@ -75,7 +77,11 @@ class Shader:
     def _finish(self, ink: Array) -> Array:
         """From premultiplied colour and coverage to the file's pixels."""
         colour, alpha = ink[..., :3], ink[..., 3:]
-        shown = colour / np.maximum(alpha, 1e-9) if self._transparent else colour + (1 - alpha) * self._background
+        shown = (
+            colour / np.maximum(alpha, 1e-9)
+            if self._transparent
+            else colour + (1 - alpha) * self._background
+        )
         pixels = np.concatenate([shown, alpha], axis=-1)
         return np.asarray(
             (np.minimum(pixels, 1) * np.iinfo(self._dtype).max + 0.5).astype(self._dtype)

@@ -50,9 +50,7 @@ def minimal_absent(tables: list[Array]) -> list[tuple[list[int], float]]:
         shorter = tables[k - 1]
         absent = (tables[k].reshape(n, -1, n) == 0) & (shorter > 0).reshape(n, -1, 1)
         absent &= (shorter > 0).reshape(1, -1, n)
-        check_limit(
-            "words", len(found) + np.count_nonzero(absent), "there are at least {} absent words"
-        )
+        check_limit("words", len(found) + int(absent.sum()), "there are at least {} absent words")
         code = np.flatnonzero(absent)
         inner = code % n ** (k - 1)
         expected = shorter[code // n].astype(float) * shorter[inner] / tables[k - 2][inner // n]
@@ -76,7 +74,8 @@ def absent_words(symbols: Symbols, longest: int, least_expected: float = 0.0) ->
         expected < 3 + len(letters) * math.log(len(alphabet)) for letters, expected in found
     )
     notes = [
-        f"{doubtful:,} of the {len(words):,} absent words were expected so seldom that chance could explain them"
+        f"{doubtful:,} of the {len(words):,} absent words were expected so seldom "
+        "that chance could explain them"
     ] * bool(doubtful)
     model, dimension = None, None
     try:

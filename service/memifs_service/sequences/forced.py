@@ -71,7 +71,7 @@ def _growth(bits: Array) -> float:
 
     The middle term matters: a rotation's code has p(n) = 2n, whose entropy h is 0.
     """
-    code = np.zeros(len(bits) - 63, np.uint64)
+    code: Array = np.zeros(len(bits) - 63, np.uint64)
     for start in range(64):
         checkpoint()
         code = code << 1 | bits[start : start + len(code)]
@@ -80,9 +80,8 @@ def _growth(bits: Array) -> float:
     def words(length: int) -> int:
         return 1 + int(np.count_nonzero(np.diff(code >> 64 - length)))
 
-    n = next(
-        n for n in range(64, 0, -4) if words(n) < len(bits) / 50
-    )  # longer words are undercounted
+    # Longer words than these would be undercounted.
+    n = next(n for n in range(64, 0, -4) if words(n) < len(bits) / 50)
     return max(0.0, math.log2(words(n) * words(n // 4) / words(n // 2) ** 2) / (n / 4))
 
 

@@ -38,7 +38,7 @@ def storage_error(error: OSError | sqlite3.Error) -> StorageError:
 
 
 class Folder:
-    """Only one server at a time can hold a folder. The lock ends with the process, however it ends."""
+    """One server at a time holds a folder. The lock ends with the process, however that ends."""
 
     def __init__(self, path: Path, allowance: int, *, durable: bool = True) -> None:
         self._path, self._allowance = path, allowance

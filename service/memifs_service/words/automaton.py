@@ -127,7 +127,7 @@ def minimize(automaton: Graph) -> Graph:
 
 
 def _futures(graph: Graph, salt: int) -> Ints:
-    """Moore's refinement on hashes. `minimize` checks the result, so a collision costs only time."""
+    """Moore's refinement on hashes. `minimize` checks the result, so a collision is harmless."""
     letter_key = mix(graph.letter + (salt << 32))
     future, blocks = np.zeros(graph.size, np.uint64), 1
     while True:

@@ -1,4 +1,4 @@
-"""What a minimal automaton says about its words: how many, which are empty, how long it remembers."""
+"""What a minimal automaton says of its words: how many, which are empty, and its memory."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -110,7 +110,7 @@ def minimal_words(automaton: Graph, letters: int, longest: int) -> list[list[int
 
 
 def witness(one: Graph, other: Graph) -> tuple[list[int], bool] | None:
-    """A shortest word that only one automaton reads, and whether that is the first. None if equal."""
+    """A shortest word that only one automaton reads, and whether the first does. None if equal."""
     width = other.size + 1  # keys hold each state plus one, so that 0 can mean "empty"
 
     def successors(pairs: Ints) -> tuple[Ints, Ints, Ints]:

@@ -33,7 +33,7 @@ def log_row_sums(graph: Graph, log_weight: Floats) -> Floats:
 
 
 def log_perron_root(graph: Graph, log_weight: Floats, guess: Floats | None = None) -> Root:
-    """log ρ. For any positive v, ρ lies between the least and greatest (Mv)/v (Collatz-Wielandt)."""
+    """log ρ. For any positive v, ρ is between the least and most (Mv)/v (Collatz-Wielandt)."""
     x = np.zeros(graph.size) if guess is None else guess
     for attempt in range(_ROUNDS + 1):
         checkpoint()

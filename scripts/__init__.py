@@ -1,0 +1,1 @@
+"""Tools for working on memifs. Run each as `python -m scripts.NAME`."""
