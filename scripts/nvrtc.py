@@ -6,16 +6,16 @@ from functools import cache
 
 from memifs_service.backends import cuda
 
-# Threads, blocks and KiB of shared memory that one multiprocessor can hold, as in the CUDA
-# toolkit's cuda_occupancy.h and programming guide. Each has 65,536 registers.
+# The threads and KiB of shared memory of one multiprocessor, from arch_traits.h in NVIDIA's CCCL.
+# Each has 65,536 registers.
 ARCHITECTURES = {
-    75: (1024, 16, 64),
-    80: (2048, 32, 164),
-    86: (1536, 16, 100),
-    89: (1536, 24, 100),
-    90: (2048, 32, 228),
-    100: (2048, 32, 228),
-    120: (1536, 24, 100),
+    75: (1024, 64),
+    80: (2048, 164),
+    86: (1536, 100),
+    89: (1536, 100),
+    90: (2048, 228),
+    100: (2048, 228),
+    120: (1536, 100),
 }
 
 
@@ -31,10 +31,10 @@ class Kernel:
 
     def occupancy(self, architecture: int) -> float:
         """The theoretical share of a multiprocessor's threads that can be resident."""
-        threads, blocks, shared = ARCHITECTURES[architecture]
+        threads, shared = ARCHITECTURES[architecture]
         by_registers = 65536 // (-(-self.registers // 8) * 8 * cuda.BLOCK)
         by_shared = shared * 1024 // (self.shared + 1024)
-        return min(threads // cuda.BLOCK, blocks, by_registers, by_shared) * cuda.BLOCK / threads
+        return min(threads // cuda.BLOCK, by_registers, by_shared) * cuda.BLOCK / threads
 
 
 @cache

@@ -14,7 +14,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from threading import Lock
 from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -65,6 +64,7 @@ class Double:
         real = pytest.importorskip("cupy", reason="CuPy, for NVRTC, installs only on Linux")
         if not shutil.which("c++"):
             pytest.skip("running the CUDA kernels on the host needs a C++ compiler")
+        real.cuda.nvrtc.getVersion()  # loads NVRTC, which needs the real package in place
         self._sanitizer, self._edit, self._lock = sanitizer, edit, Lock()
         self._errors, self._process = TemporaryFile(), None  # noqa: SIM115
         self.largest = self.launches_left = float("inf")
@@ -83,7 +83,8 @@ class Double:
     @contextmanager
     def installed(self):
         """A backend that starts in this block keeps the double."""
-        with mock.patch.dict(sys.modules, cupy=self):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setitem(sys.modules, "cupy", self)
             yield
 
     def close(self):

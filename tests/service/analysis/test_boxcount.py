@@ -1,0 +1,103 @@
+import math
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import memifs
+from support import brute, reference
+from support.reference import EXPECTED
+
+GASKET = math.log2(3)
+IRREDUCIBLE = [
+    name for name in reference.having("dimension") if name not in ("gasket-chain", "dead-end")
+]
+
+
+def gasket(side):
+    return np.bitwise_and.outer(np.arange(side), np.arange(side)) == 0
+
+
+def on_paper(ink, margin=((0, 0), (0, 0))):
+    return Image.fromarray(~np.pad(ink, margin))
+
+
+@pytest.mark.parametrize("name", IRREDUCIBLE)
+def test_a_model_is_within_a_hundredth_of_its_dimension(client, name):
+    found, exact = client.boxcount(reference.path(name), q=()), EXPECTED[name]["dimension"]
+    assert found.dimension == pytest.approx(exact, abs=0.01)
+    assert found.low <= exact <= found.high < found.low + 0.1
+    assert found.status == "estimate"
+
+
+def test_a_model_on_the_grid_gives_its_cells_and_its_renyi_dimensions(client):
+    found = client.boxcount("weighted-pairs", q=[1, 2])
+    assert list(found.all_counts[1:11]) == EXPECTED["three-pairs"]["cells_by_depth_1_to_10"]
+    assert list(found.renyi) == pytest.approx(EXPECTED["weighted-pairs"]["renyi"][3:5], abs=0.01)
+
+
+@pytest.mark.parametrize("margin", [((3, 4), (7, 2)), ((37, 101), (53, 11))])
+@pytest.mark.parametrize(
+    ("ink", "exact"),
+    [
+        (np.ones((1024, 1024), bool), 2),
+        (np.ones((601, 601), bool), 2),
+        (np.ones((1, 777), bool), 1),
+        (np.eye(900, dtype=bool), 1),
+        (gasket(1024), GASKET),
+    ],
+    ids=["square", "odd square", "segment", "diagonal", "gasket"],
+)
+def test_a_picture_in_an_odd_margin(client, ink, exact, margin):
+    found = client.boxcount(on_paper(ink, margin))
+    assert found.dimension == pytest.approx(exact, abs=0.02)
+    assert found.ink == "dark pixels on #ffffff"
+
+
+def test_our_own_picture_of_the_gasket(client):
+    picture = client.render("gasket", size=1024)
+    assert client.boxcount(picture).dimension == pytest.approx(GASKET, abs=0.02)
+
+
+@pytest.mark.parametrize("ending", ["png", "jpg", "tif", "bmp", "gif", "webp"])
+def test_light_ink_is_found_in_any_format(client, tmp_path, ending):
+    Image.fromarray(gasket(512)).convert("RGB").save(tmp_path / f"a.{ending}", quality=95)
+    found = client.boxcount(tmp_path / f"a.{ending}")
+    assert found.dimension == pytest.approx(GASKET, abs=0.02)
+    assert found.ink.startswith("light pixels")
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_counts_of_points_agree_with_enumeration(on, d):
+    points = np.random.default_rng(d).random((40_000, d)) ** 3
+    points[:2] = [[0], [1]]
+    found = on.boxcount(points)
+    for scale, count in zip(found.all_scales, found.all_counts, strict=True):
+        assert count == len(np.unique(np.minimum(points, 1 - 1e-16) // scale, axis=0))
+
+
+@pytest.mark.parametrize("name", ["gasket", "koch"])
+def test_the_fit_leaves_out_scales_that_the_points_cannot_fill(client, name):
+    found = client.boxcount(brute.chaos_game(memifs.load(name), 100_000))
+    exact = GASKET if name == "gasket" else EXPECTED["koch"]["dimension"]
+    assert found.dimension == pytest.approx(exact, abs=0.03)
+    assert max(found.counts) < 10_000 < max(found.all_counts)
+
+
+def test_a_short_range_gets_a_warning(client):
+    with pytest.warns(memifs.MemifsWarning, match="scaling range is short"):
+        client.boxcount(on_paper(gasket(8), 9))
+
+
+@pytest.mark.parametrize(
+    ("shape", "cause"),
+    [
+        (Image.new("L", (64, 64)), "all one colour"),
+        (np.ones((50, 2)), "all the points are the same"),
+        (np.array([[0, 0], [1, np.nan]]), "point 2 is NaN"),
+        (np.array([[0, 0], [1, 1.0]]), "too little to measure"),
+    ],
+)
+def test_nothing_to_measure_is_an_error_and_never_nan(client, shape, cause):
+    with pytest.raises(memifs.InputError, match=cause):
+        client.boxcount(shape)
