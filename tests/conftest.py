@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import memifs
 from scripts.server_process import MEMIFS, ServerProcess
@@ -21,6 +22,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+# Tests run side by side, and spinning BLAS threads would slow them tenfold.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 for name in [name for name in os.environ if name.startswith("MEMIFS_")]:
     del os.environ[name]  # or the tests could reach a developer's own server
 

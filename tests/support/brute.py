@@ -69,9 +69,12 @@ class Language:
             reach = np.minimum(reach @ reach, 1)
         # Between components the matrix can be defective, and its eigenvalues would be blurred.
         steps *= reach * reach.T
+        # Equal rows can be merged, which keeps the radius and makes the test quick.
+        _, kept, group = np.unique(steps, axis=0, return_index=True, return_inverse=True)
+        steps, merge = steps[kept], np.eye(len(kept))[group]
 
         def excess(d):
-            return np.abs(np.linalg.eigvals((steps > 0) * steps**d)).max() - 1
+            return np.abs(np.linalg.eigvals((steps > 0) * steps**d @ merge)).max() - 1
 
         return 0.0 if excess(0) < 1e-9 else brentq(excess, 0, 8, xtol=1e-14)
 
@@ -145,7 +148,9 @@ def pairs_of(model):
 
     if model.transitions:
         return {(i, j) for i, j in pairs if model.transitions[i][j]}
-    return set(map(pair, model.allowed)) if model.allowed else pairs - set(map(pair, model.forbidden))
+    return (
+        set(map(pair, model.allowed)) if model.allowed else pairs - set(map(pair, model.forbidden))
+    )
 
 
 def base_words(reduced, length):

@@ -15,7 +15,7 @@ from memifs._results import Inference
 from memifs_service.arrays import Bools, Ints, distinct
 from memifs_service.backends.backend import HAIR
 from memifs_service.cancellation import checkpoint
-from memifs_service.data.picture import Ink
+from memifs_service.data.picture import Ink, halved
 from memifs_service.geometry import cut
 from memifs_service.geometry.maps import Maps, times
 from memifs_service.rendering.scene import set_scene
@@ -59,12 +59,7 @@ def infer(ink: Ink, model: Model, longest: int) -> Inference:
     while (
         max(lit.shape) > _LARGEST_SIDE and across * ratio**depth >= 2 * _SMALLEST_REGION and d == 2
     ):
-        lit = np.pad(lit, [(0, side % 2) for side in lit.shape])
-        lit, pixel, across = (
-            lit[::2, ::2] | lit[1::2, ::2] | lit[::2, 1::2] | lit[1::2, 1::2],
-            2 * pixel,
-            across / 2,
-        )
+        lit, pixel, across = halved(lit), 2 * pixel, across / 2
     placing = Maps(np.diag(scene.radius / pixel)[None], ((scene.origin - corner) / pixel)[None])
     pixels, owners = _owners(system, placing, lit.shape, depth)
     stray = np.count_nonzero(lit) - np.count_nonzero(lit.ravel()[distinct(pixels)])

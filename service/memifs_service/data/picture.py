@@ -52,6 +52,13 @@ class Ink:
         )
 
 
+def halved(lit: Bools) -> Bools:
+    """Each pixel of the result is lit if any of four was."""
+    lit = np.pad(lit, [(0, side % 2) for side in lit.shape])
+    rows = lit[::2] | lit[1::2]
+    return rows[:, ::2] | rows[:, 1::2]
+
+
 def read_picture(path: Path, request: PictureUpload) -> Ink:
     choice = one_of(request.ink, ("auto", "dark", "light"), "ink")
     with path.open("rb") as file:

@@ -123,7 +123,7 @@ def _game(system: System) -> tuple[Floats, Floats]:
         )
         factors = pair_factors(system.model)
         return weight * chaos.any(axis=0), chaos if factors is None else chaos * factors.T
-    # Under the even measure, a map's chance of coming next is its frequency over its state's mass.
+    # A game cannot make the even measure, but these weights make its stationary form (Parry's).
     measure, weight = system.measure(), _frequencies(system)
     first = np.bincount(
         automaton.letter[: automaton.first[1]], measure.chance[: automaton.first[1]], n

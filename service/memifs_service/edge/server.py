@@ -1,6 +1,7 @@
 """Putting a server together, running it, and taking it apart in order."""
 
 import logging
+import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -174,7 +175,12 @@ def _resources(settings: Settings, parts: ExitStack) -> Resources:
 
 def serve(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT."""
+    from threadpoolctl import threadpool_limits
+
     log_to_standard_error()
+    # The matrices are small. BLAS threads would only spin, and starve the calls beside them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's copy, which loads later
+    threadpool_limits(1)
     signalled = Event()
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: signalled.set())

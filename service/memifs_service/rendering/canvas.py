@@ -162,8 +162,8 @@ def framed(options: RenderOptions, d: int, around: Box | None) -> RenderOptions:
     x0, y0, x1, y1 = around or read_view(options.view)
     shape = Fraction(1, 8) if d == 1 else (y1 - y0) / (x1 - x0) if x1 > x0 else Fraction(8)
     shape = min(max(shape, Fraction(1, 8)), Fraction(8))
-    width = options.width or round(_DEFAULT_SIDE / max(shape, Fraction(1)))
-    height = options.height or max(1, round(width * shape))
+    across = options.width or _DEFAULT_SIDE / max(shape, Fraction(1))
+    width, height = round(across), options.height or max(1, round(across * shape))
     _check_size(width, height, options.antialias)
     view = options.view
     if around:

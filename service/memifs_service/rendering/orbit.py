@@ -13,7 +13,7 @@ from memifs_service.backends.backend import Backend
 from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Pieces, meets
 from memifs_service.rendering.plan import Painter, Plan
-from memifs_service.rendering.render import Render
+from memifs_service.rendering.render import Render, recipe
 
 # Starts anew, and yields blocks of places in pixels, with the layer of each.
 Orbit = Callable[[], Iterator[tuple[Floats, Array]]]
@@ -56,4 +56,4 @@ def orbit_render(
     piece = Pieces(zero, zero, zero, zero, zero, np.ones(1))
     painter = _OrbitPainter(orbit, canvas.layers)
     plan = Plan(canvas, canvas.few_tiles(), painter, piece, -anywhere, anywhere, "sequence", notes)
-    return Render(options, plan, backend)
+    return Render(options, plan, backend, recipe(options))

@@ -54,7 +54,7 @@ class Render:
             plan = plan_chaos(system, scene, grid, camera, options.samples, options.seed, backend)
         else:
             plan = plan_cover(system, scene, grid, camera)
-        return Render(options, plan, backend, _recipe(system, options), began)
+        return Render(options, plan, backend, recipe(options, system), began)
 
     def scratch_aggregate(self, folder: Path) -> Aggregate:
         grid = self.plan.canvas
@@ -110,11 +110,11 @@ class Render:
         )
 
 
-def _recipe(system: System, options: RenderOptions) -> str:
-    """The backend is left out: every backend makes the same bytes."""
+def recipe(options: RenderOptions, system: System | None = None) -> str:
+    """The backend is left out: every backend makes the same bytes. An orbit has no model."""
     if options.format != "png":
         return ""
     settings = {k: v for k, v in asdict(options).items() if v and k not in ("backend", "format")}
-    model = system.remember("data", system.model.to_dict)
+    model = system and system.remember("data", system.model.to_dict)
     text = json.dumps({"version": 1, "model": model, "options": settings})
-    return text if len(text) <= _LONGEST_RECIPE else ""
+    return text if len(text) <= _LONGEST_RECIPE else recipe(options)

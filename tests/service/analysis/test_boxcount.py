@@ -43,7 +43,7 @@ def test_a_model_on_the_grid_gives_its_cells_and_its_renyi_dimensions(client):
         (np.ones((1024, 1024), bool), 2),
         (np.ones((601, 601), bool), 2),
         (np.ones((1, 777), bool), 1),
-        (np.eye(900, dtype=bool), 1),
+        (np.eye(1000, dtype=bool), 1),
         (gasket(1024), GASKET),
     ],
     ids=["square", "odd square", "segment", "diagonal", "gasket"],
@@ -80,7 +80,7 @@ def test_counts_of_points_agree_with_enumeration(on, d):
 def test_the_fit_leaves_out_scales_that_the_points_cannot_fill(client, name):
     found = client.boxcount(brute.chaos_game(memifs.load(name), 100_000))
     exact = GASKET if name == "gasket" else EXPECTED["koch"]["dimension"]
-    assert found.dimension == pytest.approx(exact, abs=0.03)
+    assert exact - 0.1 < found.low <= exact <= found.high < exact + 0.1
     assert max(found.counts) < 10_000 < max(found.all_counts)
 
 

@@ -76,7 +76,10 @@ def test_a_repeated_map_counts_once(client):
 
 
 def test_the_affine_bound_is_near_the_affinity_dimension(client):
-    found, affinity = client.dimension("mcmullen"), EXPECTED["mcmullen"]["affinity_and_box_dimension"]
+    found, affinity = (
+        client.dimension("mcmullen"),
+        EXPECTED["mcmullen"]["affinity_and_box_dimension"],
+    )
     assert found.status == "upper_bound"
     assert affinity - 1e-14 <= found.upper < affinity + 1e-6
 

@@ -12,7 +12,9 @@ from support.reference import UNIT, square
 def test_infer_recovers_the_minimal_words(client, name, algorithm):
     picture = client.render(reference.path(name), size=512, view=UNIT, algorithm=algorithm)
     found = client.infer(picture, square())
-    assert set(map(brute.parsed, found.forbidden)) == brute.Language.of_reference(name).minimal_empty(5)
+    assert set(map(brute.parsed, found.forbidden)) == brute.Language.of_reference(
+        name
+    ).minimal_empty(5)
     assert (found.depth, found.visible_depth) == (5, 7)
 
 
@@ -62,7 +64,9 @@ def test_the_collage_of_rules_against_their_own_picture_is_within_pixels(client)
 @pytest.mark.parametrize("name", ["gasket", "koch"])
 def test_fit_comes_back_to_within_two_pixels(client, name, seed):
     random = np.random.default_rng(seed)
-    rows = [brute.affine(m)[:2] + random.choice([-0.05, 0.05], (2, 3)) for m in memifs.load(name).maps]
+    rows = [
+        brute.affine(m)[:2] + random.choice([-0.05, 0.05], (2, 3)) for m in memifs.load(name).maps
+    ]
     rough = {"maps": [{"matrix": each[:, :2], "offset": each[:, 2]} for each in rows]}
     found = client.fit(rough, client.render(name, size=512))
     assert found.after < 2 * found.pixel < 10 * found.pixel < found.before

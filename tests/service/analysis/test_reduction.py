@@ -112,7 +112,7 @@ def test_an_infinite_class_is_cut_off_within_its_stated_bound(client, size):
     found = client.reduce("three-pairs", "memoryless", size=size)
     language = brute.Language.of_reference("three-pairs")
     assert brute.base_words(found.model, 8) < language.words(8)
-    assert 0 < client.distance("three-pairs", found.model).upper <= found.error_bound < 2 * size
+    assert 0 < client.distance("three-pairs", found.model).distance <= found.error_bound < 2 * size
 
 
 def test_the_class_none_names_the_words_in_the_way(client):

@@ -19,7 +19,9 @@ def test_the_closed_forms_for_unequal_ratios(client):
     p, r = np.array([0.2, 0.5, 0.3]), np.array([0.1, 0.3, 0.2])
     model = {"maps": [m | {"weight": w} for m, w in zip(line(r)["maps"], p, strict=True)]}
     found = client.spectrum(model)
-    for q, beta, alpha, f in list(zip(found.q, found.beta, found.alpha, found.f, strict=True))[1:-1]:
+    for q, beta, alpha, f in list(zip(found.q, found.beta, found.alpha, found.f, strict=True))[
+        1:-1
+    ]:
         share = p**q * r**beta
         assert share.sum() == pytest.approx(1, abs=1e-10)
         assert alpha == pytest.approx(share @ np.log(p) / (share @ np.log(r)), abs=1e-10)
