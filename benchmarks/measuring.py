@@ -27,7 +27,7 @@ def seconds(call: Callable[[], object], repeats: int = 1) -> float:
 
 
 def run(*command: object, environment: Mapping[str, str] | None = None) -> Usage:
-    """A whole command, from its start to its exit."""
+    """A whole command. Its peak memory is never reported below that of this process."""
     with TemporaryFile("w+") as output, TemporaryFile("w+") as errors:
         began = time.perf_counter()
         process = subprocess.Popen(
@@ -52,16 +52,9 @@ def heading(title: str, *columns: str) -> None:
 
 
 def row(*cells: object) -> None:
-    print(
-        "|",
-        " | ".join(
-            f"{x:,.3g}"
-            if isinstance(x, float) and x < 1000
-            else f"{x:,.0f}"
-            if isinstance(x, float)
-            else str(x)
-            for x in cells
-        ),
-        "|",
-        flush=True,
-    )
+    def text(cell: object) -> str:
+        if isinstance(cell, float):
+            return f"{cell:.3g}" if cell < 999 else f"{cell:,.0f}"
+        return f"{cell:,}" if isinstance(cell, int) else str(cell)
+
+    print("|", " | ".join(map(text, cells)), "|", flush=True)

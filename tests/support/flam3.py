@@ -32,5 +32,6 @@ def assert_flam3_draws_the_same(client, model, text, folder):
     near_theirs, near_ours = (
         binary_dilation(each, np.ones((3, 3))) for each in (theirs, counts > 0)
     )
-    assert near_theirs[counts > 20].all()
+    # flam3 spends most of its samples on any hidden transforms, and so shows fewer.
+    assert near_theirs[counts > (500 if 'opacity="0"' in text else 20)].all()
     assert near_ours[theirs].mean() > 0.99

@@ -77,7 +77,7 @@ class Cluster:
             if not pending:
                 return
             checkpoint()
-            with suppress(TimeoutError):
+            with suppress(TimeoutError), client.as_current():
                 self._distributed.wait(pending, timeout=0.2, return_when="FIRST_COMPLETED")
             for future in [each for each in pending if each.done()]:
                 pending.remove(future)

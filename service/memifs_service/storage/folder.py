@@ -92,9 +92,10 @@ class Folder:
         with TemporaryDirectory(dir=self.scratch) as name:
             yield Path(name)
 
-    def check_room(self, more: int = 0) -> None:
+    def check_room(self, more: int = 0, *, afresh: bool = False) -> None:
         """Call it as files grow. The folder is measured twice a second, and before any refusal."""
-        if time.monotonic() > self._measured + 0.5 or self._used + more > self._allowance:
+        is_stale = afresh or time.monotonic() > self._measured + 0.5
+        if is_stale or self._used + more > self._allowance:
             self._used, self._measured = self._size(), time.monotonic()
         if self._used + more > self._allowance:
             raise StorageError(

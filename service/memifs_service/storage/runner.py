@@ -146,6 +146,7 @@ class Runner:
             running.aggregate = aggregate
             for done in workshop.write(render, aggregate, result):
                 running.progress = done
+            workshop.folder.check_room(afresh=True)
             report = render.report(aggregate, note)
             result.with_name("preview.png").write_bytes(
                 preview(aggregate.preview(), record.options)

@@ -53,7 +53,8 @@ def test_a_file_gives_the_clean_result_however_it_was_saved(tmp_path, ending, ho
 
 @pytest.mark.parametrize("ending", CLEAN)
 def test_a_damaged_file_is_read_or_refused_and_nothing_else(tmp_path, ending):
-    chance, rounds, usable = random.Random(0), 10 * int(os.environ.get("EXAMPLES", 60)), 0
+    chance, rounds, unharmed = random.Random(0), 10 * int(os.environ.get("EXAMPLES", 60)), 0
+    clean = read(tmp_path / f"a.{ending}", CLEAN[ending].encode())
     for _ in range(rounds):
         content = bytearray(CLEAN[ending].encode())
         for _ in range(chance.randint(1, 4)):
@@ -66,5 +67,5 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(tmp_path, ending):
             ]
             content[place : place + chance.choice([0, 1, 5])] = chance.choice(scraps)
         with suppress(memifs.InputError):
-            usable += bool(read(tmp_path / f"a.{ending}", content))
-    assert 0 < usable < rounds
+            unharmed += read(tmp_path / f"a.{ending}", content) == clean
+    assert 0 < unharmed < rounds

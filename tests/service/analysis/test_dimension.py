@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-import memifs
 from support import reference
 from support.reference import EXPECTED, line
 from support.strategies import rule_sets

@@ -106,7 +106,7 @@ def test_metrics(tmp_path):
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     with ServerProcess(tmp_path, "--metrics", address) as server:
         with memifs.Client(server.address) as client:
-            client.render_array("fern", size=8, samples=1234)
+            client.render_array("fern", size=64, samples=1234)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(f"http://{address}/metrics") as page:
             families = text_string_to_metric_families(page.read().decode())

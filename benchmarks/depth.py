@@ -1,0 +1,30 @@
+"""A view about 1e-30 wide beside the whole set, at the same size and samples."""
+
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import memifs
+from benchmarks.measuring import heading, row, seconds
+
+ADDRESSES = {
+    "three-pairs": "2134" * 25,
+    "koch": "2313" * 16,
+    "dragon": "1221" * 50,
+    "fern": "2324" * 22,
+}
+
+
+def main(folder: Path) -> None:
+    heading(
+        "1024², by address", "Model", "Samples", "Width", "Whole, seconds", "Deep, seconds", "Ratio"
+    )
+    with memifs.Client() as client:
+        for name, address in ADDRESSES.items():
+            for samples in 5e7, 1e9:
+                render = partial(
+                    client.render_file, name, folder / "a.png", size=1024, samples=samples
+                )
+                x0, _, x1, _ = map(Fraction, render(address=address).view)
+                whole, deep = seconds(render, 5), seconds(partial(render, address=address), 5)
+                row(name, f"{samples:.0e}", f"{float(x1 - x0):.0e}", whole, deep, deep / whole)
