@@ -25,11 +25,12 @@ def dense_dimension(words: Sequence[str]) -> float:
 
 def measure(client: memifs.Client, length: int, count: int) -> None:
     drawn = np.random.default_rng(0).choice(list("1234"), (count, length))
+    square = memifs.load("square").to_dict()
     words, found = ["".join(word) for word in drawn], list[float]()
 
     def ours() -> None:
         # A new name each time, so that the server's cache is of no help.
-        model = memifs.load("square").to_dict() | {"forbidden": words, "name": str(len(found))}
+        model = square | {"forbidden": words, "name": str(len(found))}
         found.append(client.dimension(model).dimension)
 
     taken = seconds(ours, 5)

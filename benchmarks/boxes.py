@@ -35,7 +35,7 @@ def main(folder: Path) -> None:
         for name, dimension in exact.items():
             image = client.render_array(name, size=SIDE, algorithm="deterministic") > 0
             began = time.perf_counter()
-            ours = client.boxcount(image, q=()).dimension
+            ours = client.boxcount(image).dimension
             middle = time.perf_counter()
             counted = porespy.metrics.boxcount(image)
             taken, their_time = middle - began, time.perf_counter() - middle

@@ -62,7 +62,7 @@ class Caller:
         return bool(answer.status == answer.SERVING)
 
     def malformed(self) -> bool:
-        method = self.channel.unary_unary(
+        method: Any = self.channel.unary_unary(
             f"/memifs.v1.MemifsService/{self.chance.choice(_METHODS)}"
         )
         try:

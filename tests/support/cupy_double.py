@@ -58,7 +58,7 @@ def _program(code, names, sanitizer):
 
 
 class Double:
-    """Set `largest` to refuse larger allocations, or `launches_left` to bring on a lasting fault."""
+    """Set `largest` to refuse larger allocations, or `launches_left` for a lasting fault."""
 
     def __init__(self, sanitizer="", edit=lambda code: code):
         real = pytest.importorskip("cupy", reason="CuPy, for NVRTC, installs only on Linux")

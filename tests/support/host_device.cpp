@@ -28,6 +28,7 @@ static pthread_barrier_t barrier;
 #define __shared__ static  // so a block starts with what the last one left, as on a GPU
 static void __syncthreads() { pthread_barrier_wait(&barrier); }
 static int __clzll(long long x) { return x ? __builtin_clzll(x) : 64; }
+static int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 static unsigned atomicAdd(unsigned* p, unsigned x) { return __atomic_fetch_add(p, x, __ATOMIC_RELAXED); }
 static unsigned atomicOr(unsigned* p, unsigned x) { return __atomic_fetch_or(p, x, __ATOMIC_RELAXED); }
 

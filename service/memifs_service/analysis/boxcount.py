@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -12,10 +11,11 @@ from memifs._results import BoxCount
 from memifs_service.analysis import scaling
 from memifs_service.analysis.boxes import MOST_LEVELS, Boxes
 from memifs_service.analysis.deep_boxes import sampled_counts
+from memifs_service.analysis.pixel_boxes import PixelBoxes
 from memifs_service.analysis.spectrum import checked_orders
-from memifs_service.arrays import Array, Floats, Ints
+from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
-from memifs_service.data.picture import Ink, halved
+from memifs_service.data.picture import Ink
 from memifs_service.data.points import Rows
 from memifs_service.geometry import cut
 from memifs_service.rendering.scene import chaos_scene
@@ -85,43 +85,12 @@ def count_points(rows: Rows, orders: Sequence[float], backend: Backend) -> BoxCo
 
 
 def count_picture(ink: Ink, orders: Sequence[float], backend: Backend) -> BoxCount:
-    """Boxes are whole pixels, laid from the ink's own corners. Scales are in pixels."""
-    orders = checked_orders(orders)
-    rows, columns = (np.flatnonzero(ink.mass.any(axis=axis)) for axis in (1, 0))
-    mass = ink.mass[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-    longest = max(mass.shape)
-    levels = (longest - 1).bit_length()
-    boxes = _pixel_boxes(mass, levels, backend)
-    counts = boxes.counts()
-    # A grid that falls badly can double the count of a diagonal, so each corner gets its turn.
-    ways = [(1,) if side.bit_count() == 1 else (1, -1) for side in mass.shape]
-    for up, across in list(product(*ways))[1:]:
-        other = _pixel_boxes(halved(mass[::up, ::across] > 0), levels - 1, backend).counts()
-        counts[: len(other)] = np.minimum(counts[: len(other)], other[: len(counts)])
-    # The last box of a row hangs over the edge. Without this, a filled square measures under 2.
-    sides = 2.0 ** (levels - np.arange(len(counts)))
-    scales = np.sqrt(
-        np.prod(
-            [
-                n / np.ceil(n / sides) if n > longest / 8 else longest / np.ceil(longest / sides)
-                for n in mass.shape
-            ],
-            axis=0,
-        )
-    )
+    """Scales are in pixels."""
+    orders, boxes = checked_orders(orders), PixelBoxes(backend, ink.mass)
+    scales, counts = boxes.scales(), boxes.counts()
     run = scaling.straightest(-np.log(scales), counts)
     result = _result(boxes, scales, counts, run, orders, backend, _DATA_DOUBT)
     return replace(result, ink=ink.description)
-
-
-def _pixel_boxes(mass: Array, levels: int, backend: Backend) -> Boxes:
-    boxes, band = Boxes(backend, 2, levels), max(1, (1 << 21) // mass.shape[1])
-    for top in range(0, len(mass), band):
-        part = np.ascontiguousarray(mass[top : top + band]).reshape(-1)
-        lit = np.flatnonzero(part)
-        row, column = np.divmod(lit, mass.shape[1])
-        boxes.add(np.c_[column, row + top] / 2.0**levels, part[lit].astype(float))
-    return boxes
 
 
 def _fitted_sides(extent: Floats) -> Floats:
@@ -131,7 +100,7 @@ def _fitted_sides(extent: Floats) -> Floats:
 
 
 def _result(
-    boxes: Boxes,
+    boxes: Boxes | PixelBoxes,
     scales: Floats,
     counts: Ints,
     run: slice,
@@ -142,7 +111,9 @@ def _result(
     x, y = -np.log(scales[run]), np.log(counts[run])
     value, doubt = scaling.slope(x, y), scaling.half_width(x, y) + least_doubt
     low, value, high = np.clip([value - doubt, value, value + doubt], 0, boxes.d).tolist()
-    notes, entropies = scaling.warnings(x, y), boxes.entropies(orders)
+    notes, others = scaling.warnings(x, y), [q for q in orders if q]
+    entropies = boxes.entropies(others, run).T if others else np.zeros(0)
+    renyi = {q: max(0.0, scaling.slope(x, each)) for q, each in zip(others, entropies, strict=True)}
     if min(orders, default=0) < 0:
         notes.append("for q < 0 the emptiest boxes decide, so those estimates are poor")
     return BoxCount(
@@ -155,10 +126,7 @@ def _result(
         all_scales=tuple(scales.tolist()),
         all_counts=tuple(counts.tolist()),
         q=tuple(orders),
-        renyi=tuple(
-            max(0.0, scaling.slope(x, each[run])) if q else value
-            for q, each in zip(orders, entropies, strict=True)
-        ),
+        renyi=tuple(renyi.get(q, value) for q in orders),
         backend=backend.name,
         warnings=tuple(notes),
     )

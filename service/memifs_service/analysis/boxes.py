@@ -65,27 +65,30 @@ class Boxes:
         parted_above = np.cumsum(backend.download(bins)[::-1], dtype=np.int64)[::-1]
         return 1 + parted_above[1 + self.d * np.arange(self.levels, -1, -1)]
 
-    def entropies(self, orders: Sequence[float]) -> Floats:
-        """Rényi's entropy, log Σ p^q / (1 − q), for each order q and level."""
-        keys, mass = self._merge()
-        result = np.empty((len(orders), self.levels + 1))
-        for level in range(self.levels, -1, -1) if orders else ():
-            log_p = np.log(np.maximum(mass / mass.sum(), 1e-300))
-            result[:, level] = [_entropy(log_p, q) for q in orders]
+    def entropies(self, orders: Sequence[float], run: slice) -> Floats:
+        """A row for each level of the run, with the entropy of each order."""
+        (keys, mass), rows = self._merge(), []
+        for level in range(self.levels, run.start - 1, -1):
+            if level < run.stop:
+                rows.append(renyi_entropies(mass, np.ones(len(mass)), orders))
             keys, mass = _summed(keys >> self.d, mass)
-        return result
+        return np.array(rows[::-1])
 
 
-def _entropy(log_p: Floats, q: float) -> float:
-    checkpoint()
-    if q == 0:
-        return float(np.log(len(log_p)))
-    if q == 1:
-        return float(-(np.exp(log_p) * log_p).sum())
-    peak = log_p.max() if q > 0 else log_p.min()
-    if np.isinf(q):
-        return float(-peak)
-    return float((q * peak + np.log(np.exp(q * (log_p - peak)).sum())) / (1 - q))
+def renyi_entropies(mass: Floats, boxes: Array, orders: Sequence[float]) -> list[float]:
+    """log Σ p^q / (1 − q) for each order q, where so many `boxes` have each positive mass."""
+    log_p = np.log(np.maximum(mass / (mass * boxes).sum(), 1e-300))
+
+    def entropy(q: float) -> float:
+        checkpoint()
+        if q == 1:
+            return float(-(boxes * np.exp(log_p) * log_p).sum())
+        peak = log_p.max() if q > 0 else log_p.min()
+        if np.isinf(q):
+            return float(-peak)
+        return float((q * peak + np.log((boxes * np.exp(q * (log_p - peak))).sum())) / (1 - q))
+
+    return list(map(entropy, orders))
 
 
 def _distinct(keys: Array, mass: Floats) -> tuple[Array, Floats]:

@@ -175,8 +175,16 @@ def tally(items: int, keys: Array, bins: Array) -> None:
     bins += np.bincount(length, minlength=TALLY_BINS).astype(np.uint32)
 
 
+def count_blocks(items: int, across: int, bits: Array, found: Array) -> None:
+    rows = bits.reshape(-1, 8, across)
+    for level, starts in enumerate([0xFF, 0x55, 0x11]):
+        found[level] = np.bitwise_count(rows & starts).sum(axis=1, dtype=np.uint8)
+        rows = rows[:, ::2] | rows[:, 1::2]
+        rows |= rows >> (1 << level)
+
+
 _KERNELS: dict[str, Callable[..., None]] = {
-    kernel.__name__: kernel for kernel in (walk, plot, cover, box_keys, tally)
+    kernel.__name__: kernel for kernel in (walk, plot, cover, box_keys, tally, count_blocks)
 }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from PIL import Image, ImageOps
 
 from memifs._errors import InputError, LimitError, one_of
@@ -52,11 +53,13 @@ class Ink:
         )
 
 
-def halved(lit: Bools) -> Bools:
-    """Each pixel of the result is lit if any of four was."""
-    lit = np.pad(lit, [(0, side % 2) for side in lit.shape])
-    rows = lit[::2] | lit[1::2]
-    return rows[:, ::2] | rows[:, 1::2]
+def halved(mass: Array, dtype: DTypeLike | None = None) -> Array:
+    """The sums of 2 × 2 pixels. Among booleans, that is whether any is lit."""
+    for _ in range(2):
+        pairs = mass[::2].astype(dtype or mass.dtype)
+        pairs[: len(mass) // 2] += mass[1::2]
+        mass = pairs.T
+    return mass
 
 
 def read_picture(path: Path, request: PictureUpload) -> Ink:
@@ -78,9 +81,9 @@ def _from_array(path: Path) -> tuple[Array, str, tuple[str, ...]]:
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"a picture is a 2D array of numbers, not one of shape {array.shape}")
     check_limit("decoded_pixels", array.size, "the picture has {} pixels")
-    if not np.isfinite(array).all() or (array < 0).any():
+    if array.dtype.kind in "if" and not (np.isfinite(array) & (array >= 0)).all():
         raise InputError("the picture's array has a negative, infinite or NaN value")
-    return array, "positive values", ()
+    return np.asarray(array), "positive values", ()
 
 
 def _from_image(path: Path, choice: str) -> tuple[Bools, str, tuple[str, ...]]:

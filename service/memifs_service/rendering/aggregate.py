@@ -113,6 +113,10 @@ class Aggregate:
     def total(self) -> int:
         return sum(total for (total,) in self._query("SELECT total FROM tile"))
 
+    def itemsize(self) -> int:
+        """The bytes that the largest count needs."""
+        return self._query("SELECT max(bytes) FROM strip")[0][0]
+
     def histogram(self) -> Ints:
         rows = self._query("SELECT histogram FROM tile")
         return np.asarray(np.sum([np.frombuffer(data, "<i8") for (data,) in rows], axis=0))

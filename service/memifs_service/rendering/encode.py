@@ -35,7 +35,7 @@ def encode(
 
 def _write_npy(aggregate: Aggregate, options: RenderOptions, path: Path) -> Iterator[float]:
     marks = options.algorithm == "deterministic"
-    dtype = np.dtype("u1" if marks else "<u4" if aggregate.total() < 2**32 else "<u8")
+    dtype = np.dtype("u1" if marks else f"<u{max(4, aggregate.itemsize())}")
     header = {"descr": dtype.str, "fortran_order": False, "shape": (options.height, options.width)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)

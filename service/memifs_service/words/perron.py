@@ -47,7 +47,8 @@ def log_perron_root(graph: Graph, log_weight: Floats, guess: Floats | None = Non
         if high - low > 2 and attempt < 50:
             x = x + (rows - high) / 2  # half a power step: a whole one would cycle on a period
         else:
-            x = x + np.log(_improvement(graph, np.exp(balanced - high), attempt))
+            better = _improvement(graph, np.exp(balanced - high), attempt)
+            x = x + np.log(better / better.max())  # a large logarithm would round the step away
         x -= x.max()
     return Root((low + high) / 2, low - rounding, high + rounding, x)
 

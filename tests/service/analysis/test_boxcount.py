@@ -1,4 +1,5 @@
 import math
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -74,6 +75,23 @@ def test_counts_of_points_agree_with_enumeration(on, d):
     found = on.boxcount(points)
     for scale, count in zip(found.all_scales, found.all_counts, strict=True):
         assert count == len(np.unique(np.minimum(points, 1 - 1e-16) // scale, axis=0))
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (75, 131), (9, 530)])
+def test_counts_of_pixels_agree_with_enumeration(on, shape):
+    lit = np.random.default_rng(0).random(shape) < 0.02
+    lit[0, 0] = lit[-1, -1] = True
+    corners = [np.argwhere(lit[::up, ::across]) for up in (1, -1) for across in (1, -1)]
+    expected = [min(len(np.unique(c >> k, axis=0)) for c in corners) for k in range(11)]
+    assert list(on.boxcount(lit).all_counts[::-1]) == expected[: expected.index(1) + 1]
+
+
+@pytest.mark.parametrize("dtype", [float, np.uint8])
+def test_an_array_of_counts_has_renyi_dimensions(client, dtype):
+    mass = reduce(np.kron, [[[1, 0], [1, 2]]] * 7).astype(dtype)
+    found = client.boxcount(mass, q=[0, 1, 2, math.inf])
+    assert found.renyi == pytest.approx([GASKET, 1.5, math.log2(8 / 3), 1])
+    assert client.boxcount(mass > 0, q=[-1, 1, 2]).renyi == pytest.approx([GASKET] * 3)
 
 
 @pytest.mark.parametrize("name", ["gasket", "koch"])

@@ -9,6 +9,7 @@ from scripts.nvrtc import ARCHITECTURES, compile_kernels
 from support import reference
 from support.cupy_double import Double
 
+KERNELS = {"walk", "plot", "cover", "box_keys", "tally", "count_blocks"}
 POINTS = np.random.default_rng(0).random((3000, 2))
 RENDERS = [
     {"size": 32, "samples": 60_000},  # windows that fit shared memory
@@ -29,9 +30,7 @@ def on_double(**how):
 def test_every_kernel_compiles_with_no_spills(architecture):
     pytest.importorskip("cupy", reason="CuPy, for NVRTC, installs only on Linux")
     kernels = compile_kernels(cuda.source(), cuda.OPTIONS, architecture)
-    assert {name: each.spilled for name, each in kernels.items()} == dict.fromkeys(
-        ["walk", "plot", "cover", "box_keys", "tally"], 0
-    )
+    assert {name: each.spilled for name, each in kernels.items()} == dict.fromkeys(KERNELS, 0)
 
 
 def test_the_spill_check_sees_a_spill():
@@ -49,9 +48,10 @@ def test_kernels_are_clean_under_the_sanitizers(sanitizer):
                     client.render_array(model, backend="cuda", **options),
                     client.render_array(model, backend="numpy", **options),
                 )
-        counts = [client.boxcount(POINTS, backend=name).all_counts for name in ("cuda", "numpy")]
-        assert counts[0] == counts[1]
-        assert set(double.launched) == {"walk", "plot", "cover", "box_keys", "tally"}
+        for shape in POINTS, POINTS.reshape(75, 80) < 0.1:
+            ours, expected = (client.boxcount(shape, backend=name) for name in ("cuda", "numpy"))
+            assert ours.all_counts == expected.all_counts
+        assert set(double.launched) == KERNELS
         assert double.complaints() == ""
 
 

@@ -31,3 +31,18 @@ PORTABLE u64 box_key(const double* point, i32 d, i32 levels) {
 
 // The bin for sorted keys i and i + 1.
 PORTABLE i32 parting_bit(const u64* keys, i32 i) { return bit_length(keys[i] ^ keys[i + 1]); }
+
+// A picture needs no sort. `bits` has `across` bytes to a row, and each block of 8 × 8 pixels gives
+// its occupied boxes of sides 1, 2 and 4, in three planes of `blocks` bytes.
+PORTABLE void count_block(i32 block, i32 blocks, i32 across, const u8* bits, u8* found) {
+  const u8* corner = bits + (i64)(block / across) * 8 * across + block % across;
+  u64 x = 0;
+  for (i32 row = 0; row < 8; row++) x |= (u64)corner[row * across] << 8 * row;
+  found[block] = bit_count(x);
+  x |= x >> 1;
+  x |= x >> 8;
+  found[blocks + block] = bit_count(x & 0x0055005500550055ull);
+  x |= x >> 2;
+  x |= x >> 16;
+  found[2 * blocks + block] = bit_count(x & 0x0000001100000011ull);
+}

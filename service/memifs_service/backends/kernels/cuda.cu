@@ -75,3 +75,7 @@ KERNEL tally(i32 items, const u64* keys, u32* bins) {
   for (i32 i = threadIdx.x; i < TALLY_BINS; i += blockDim.x)
     if (own[i]) fetch_add(bins + i, own[i]);
 }
+
+KERNEL count_blocks(i32 items, i32 across, const u8* bits, u8* found) {
+  if (item() < items) count_block(item(), items, across, bits, found);
+}

@@ -67,3 +67,7 @@ KERNEL box_keys(i32 items, i32 d, i32 levels, const double* points, u64* keys) {
 KERNEL tally(i32 items, const u64* keys, u32* bins) {
   for (i32 i = 0; i < items; i++) bins[parting_bit(keys, i)]++;
 }
+
+KERNEL count_blocks(i32 items, i32 across, const u8* bits, u8* found) {
+  for (i32 i = 0; i < items; i++) count_block(i, items, across, bits, found);
+}

@@ -1,6 +1,7 @@
 // The few things that differ between a GPU and a CPU. NVRTC has no standard headers.
 #pragma once
 
+typedef unsigned char u8;
 typedef int i32;
 typedef unsigned int u32;
 typedef long long i64;
@@ -12,6 +13,7 @@ PORTABLE u32 fetch_add(u32* cell, u32 amount) { return atomicAdd(cell, amount); 
 PORTABLE void raise_flag(u32* cell) { atomicOr(cell, 1u); }
 PORTABLE bool is_raised(u32* cell) { return atomicOr(cell, 0u) != 0; }
 PORTABLE i32 bit_length(u64 x) { return 64 - __clzll(x); }
+PORTABLE i32 bit_count(u64 x) { return __popcll(x); }
 #else
 // A native launch has its output to itself: threads work on different tiles.
 #include <math.h>
@@ -20,6 +22,7 @@ PORTABLE u32 fetch_add(u32* cell, u32 amount) { return (*cell += amount) - amoun
 PORTABLE void raise_flag(u32* cell) { *cell = 1; }
 PORTABLE bool is_raised(u32* cell) { return *cell != 0; }
 PORTABLE i32 bit_length(u64 x) { return x ? 64 - __builtin_clzll(x) : 0; }
+PORTABLE i32 bit_count(u64 x) { return __builtin_popcountll(x); }
 #endif
 
 PORTABLE double larger(double a, double b) { return a > b ? a : b; }
