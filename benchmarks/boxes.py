@@ -44,5 +44,5 @@ def main(folder: Path) -> None:
                 np.array(x)[np.array(counted.count) > 0] for x in (counted.size, counted.count)
             )
             theirs = -np.polyfit(np.log(size), np.log(count), 1)[0]
-            errors = (f"{x - dimension:+.3f}" for x in (ours, theirs))
+            errors = (f"{x - dimension:+.4f}" for x in (ours, theirs))
             row(name, *errors, taken, their_time, their_time / taken)

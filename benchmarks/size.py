@@ -1,10 +1,13 @@
 """How time and memory follow the size of the picture."""
 
-from functools import partial
+import json
+from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 import memifs
-from benchmarks.measuring import heading, row, run, seconds
+from benchmarks.measuring import heading, row, run
 from scripts.server_process import MEMIFS, ServerProcess
 
 POSTERS = [(32768, "png", 1e10), (32768, "tif", 1e10), (32768, "dzi", 1e10), (32768, "npy", 1e10)]
@@ -40,16 +43,22 @@ def main(folder: Path) -> None:
             )
             for each in files:
                 each.unlink()
-    with ServerProcess(folder / "data") as server, memifs.Client(server.address) as client:
-        heading(
-            "Million points a second, PNG written", "Model", "Samples", "1024²", "16384²", "Ratio"
+    heading(
+        "Million points a second, at 1024² and then 16384²",
+        "Model", "Samples", "Whole command", "Ratio", "In the server, with the PNG", "Ratio",
+    )  # fmt: skip
+    for name, samples in product(("fern", "weighted-pairs"), (1e9, 1e10)):
+        command = *MEMIFS, "render", name, "-o", folder / "a.png", f"--samples={samples}", "--json"
+        runs = [[run(*command, f"--size={side}") for side in (1024, 16384)] for _ in range(3)]
+        whole = np.median([[each.seconds for each in pair] for pair in runs], axis=0)
+        inner = np.median(
+            [[json.loads(each.output)["seconds"] for each in pair] for pair in runs], axis=0
         )
-        for name, samples in [
-            (name, n) for name in ("fern", "weighted-pairs") for n in (1e9, 1e10)
-        ]:
-            render = partial(client.render_file, name, folder / "a.png", samples=samples)
-            small, large = (seconds(partial(render, size=side), 3) for side in (1024, 16384))
-            row(name, f"{samples:.0e}", samples / small / 1e6, samples / large / 1e6, large / small)
+        cells = [
+            (", ".join(f"{samples / t / 1e6:,.0f}" for t in x), x[1] / x[0]) for x in (whole, inner)
+        ]
+        row(name, f"{samples:.0e}", *cells[0], *cells[1])
+    with memifs.Client() as client:
         heading(
             "The deterministic algorithm on koch",
             "Side",

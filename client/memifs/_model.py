@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from memifs._errors import InputError, quoted
+from memifs._stopping import checkpoint
 
 Matrix = tuple[tuple[Fraction, ...], ...]
 
@@ -112,4 +113,5 @@ class Alphabet:
             ) from None
 
     def spell(self, letters: Sequence[int]) -> str:
+        checkpoint()
         return self.separator.join([self.labels[letter] for letter in letters])

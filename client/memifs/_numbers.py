@@ -9,6 +9,7 @@ from numbers import Real
 
 from memifs._errors import InputError, quoted
 from memifs._limits import LIMITS, check_limit
+from memifs._stopping import checkpoint
 
 Number = int | float | str | Fraction | Decimal
 
@@ -62,6 +63,7 @@ def is_decimal(text: str) -> bool:
 
 def plain(number: Fraction) -> int | float | str:
     """The simplest value for a file that `exact` reads back as the same number."""
+    checkpoint()
     if number.denominator == 1 and abs(number) < 2**53:
         return int(number)
     if 1e-300 < abs(number) < 1e300 and Fraction(repr(float(number))) == number:

@@ -11,6 +11,7 @@ from google.rpc import error_details_pb2, status_pb2
 from memifs import _errors, _requests, _results
 from memifs._errors import InputError, MemifsError
 from memifs._model import Model
+from memifs._stopping import checkpoint
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")
@@ -64,6 +65,8 @@ def error_from_call(call: Any) -> MemifsError:
             return error_from_status(status_pb2.Status.FromString(value))
     if call.code() == _CODES.RESOURCE_EXHAUSTED:
         return _errors.LimitError(f"past the limit 'message_bytes': {call.details()}")
+    if call.code() == _CODES.DEADLINE_EXCEEDED:
+        return _errors.DeadlineError("the deadline passed")
     reason = next((r for code, r in _STATUSES.values() if code == call.code()), "")
     return error_of(reason, call.details() or call.code().name)
 
@@ -84,6 +87,7 @@ def _wired(value: Any) -> Any:
     if isinstance(value, Model):
         return _model_fields(value)
     if is_dataclass(value):
+        checkpoint()
         named = {field.name.rstrip("_"): getattr(value, field.name) for field in fields(value)}
         if isinstance(value, _results.Rules):
             named["counts"] = list(map(str, value.counts))
@@ -125,6 +129,7 @@ def _unwired(message: Any) -> Any:
 
 def _model_fields(model: Model) -> dict[str, Any]:
     def wired(key: str, value: Any) -> Any:
+        checkpoint()
         if key in ("matrix", "transitions"):
             return [{"entries": list(map(str, row))} for row in value]
         if key in ("maps", "base"):
@@ -138,6 +143,7 @@ def _model_fields(model: Model) -> dict[str, Any]:
 
 def _model_data(message: Any) -> Any:
     """A message as the dictionary that a model file would give."""
+    checkpoint()
     if message.DESCRIPTOR.name == "Row":
         return list(message.entries)
     return {

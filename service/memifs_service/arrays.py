@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from memifs._stopping import checkpoint
+
 Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -40,6 +42,7 @@ def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
 
 def distinct(values: Array) -> Array:
     """As `np.unique`, whose hash table is several times slower than a sort on large arrays."""
+    checkpoint()
     ordered = np.sort(values, axis=None)
     return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
 

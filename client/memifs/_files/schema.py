@@ -9,6 +9,7 @@ from memifs._errors import InputError, quoted
 from memifs._limits import check_limit
 from memifs._model import Alphabet, Edge, Map, Matrix, Model
 from memifs._numbers import exact
+from memifs._stopping import checkpoint
 
 FORMAT_VERSION = 1
 _MODEL_KEYS = [
@@ -52,6 +53,7 @@ def read_model(data: object) -> Model:
 
 
 def _table(value: object, keys: Sequence[str], place: str) -> Mapping[str, Any]:
+    checkpoint()
     if not isinstance(value, Mapping):
         raise InputError(f"{place} must be a table of keys and values, not {quoted(value)}")
     for key in value:
@@ -81,6 +83,7 @@ def _text(value: object, place: str) -> str:
 
 
 def _number(value: object, place: str) -> Fraction:
+    checkpoint()
     number = exact(value, place)
     if abs(number.numerator) > _LARGEST * number.denominator:
         raise InputError(f"{place}: {quoted(value)} is larger than 1e50")
@@ -150,6 +153,7 @@ def _map(value: object, place: str, default_label: str, base: Alphabet | None) -
 
 
 def _word(value: object, alphabet: Alphabet, place: str) -> str:
+    checkpoint()
     if isinstance(value, list | tuple):
         labels: Sequence[str] = [_text(label, place) for label in value]
     else:

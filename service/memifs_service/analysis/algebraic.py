@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_poly, ctx, fmpq, fmpz_mat, fmpz_poly
 
-from memifs_service.cancellation import checkpoint
+from memifs._stopping import checkpoint
 from memifs_service.geometry.maps import FLINT_PRECISION
 from memifs_service.words.graph import Graph
 from memifs_service.words.perron import log_perron_root

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from memifs._limits import LIMITS
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.backend import TALLY_BINS, Backend, int32s
-from memifs_service.cancellation import checkpoint
 
 MOST_LEVELS = {1: 48, 2: 31, 3: 21}
 _BATCH = 1 << 20

@@ -10,8 +10,8 @@ import scipy
 
 from memifs._errors import InputError
 from memifs._results import Distance
-from memifs_service.arrays import Floats
-from memifs_service.cancellation import checkpoint
+from memifs._stopping import checkpoint
+from memifs_service.arrays import Floats, Ints
 from memifs_service.data.picture import Ink
 from memifs_service.data.points import Rows
 from memifs_service.geometry import cut
@@ -19,6 +19,7 @@ from memifs_service.geometry.maps import times
 from memifs_service.system import System
 
 MOST_POINTS = 500_000
+_QUERIES = 256  # between checkpoints. One from far outside a dense cloud can take a millisecond.
 Shape = System | Ink | Rows
 
 
@@ -105,13 +106,14 @@ def tree_of(points: Floats) -> scipy.spatial.KDTree:
     return scipy.spatial.KDTree(points, balanced_tree=False)
 
 
-def gaps(points: Floats, tree: scipy.spatial.KDTree) -> Floats:
-    """Each point's distance from the nearest in the tree."""
+def nearest_in(tree: scipy.spatial.KDTree, points: Floats) -> tuple[Floats, Ints]:
+    """Each point's distance from the nearest in the tree, and which that is."""
     parts = []
-    for start in range(0, len(points), 2048):
+    for start in range(0, len(points), _QUERIES):
         checkpoint()
-        parts.append(tree.query(points[start : start + 2048])[0])
-    return np.concatenate(parts)
+        parts.append(tree.query(points[start : start + _QUERIES]))
+    gaps, places = zip(*parts, strict=True)
+    return np.concatenate(gaps), np.concatenate(places)
 
 
 def hausdorff(one: Floats, other: Floats) -> float:
@@ -120,12 +122,13 @@ def hausdorff(one: Floats, other: Floats) -> float:
 
 def _farthest(points: Floats, tree: scipy.spatial.KDTree) -> float:
     """A search within a factor of two is far quicker, and rules out most of the points."""
-    farthest = float(gaps(points[:: len(points) // 512 + 1], tree).max())
-    for start in range(0, len(points), 4096):
+    farthest = float(nearest_in(tree, points[:: len(points) // 512 + 1])[0].max())
+    for start in range(0, len(points), _QUERIES):
         checkpoint()
-        block = points[start : start + 4096]
+        block = points[start : start + _QUERIES]
         block = block[tree.query(block, eps=1)[0] > farthest]
-        farthest = max(farthest, float(gaps(block, tree).max())) if len(block) else farthest
+        if len(block):
+            farthest = max(farthest, float(nearest_in(tree, block)[0].max()))
     return farthest
 
 

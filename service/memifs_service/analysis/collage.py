@@ -39,7 +39,7 @@ def _parts(system: System, target: Floats, most: int) -> list[Floats]:
     if system.automaton.size == 1:
         return [target]
     sets = [clouds.model_cloud(system, state, most) for state in range(system.automaton.size)]
-    far = [clouds.gaps(target, clouds.tree_of(each.points)) for each in sets]
+    far = [clouds.nearest_in(clouds.tree_of(each.points), target)[0] for each in sets]
     parts = [target[gap <= far[0] + each.error] for gap, each in zip(far, sets, strict=True)]
     return [part if len(part) else each.points for part, each in zip(parts, sets, strict=True)]
 

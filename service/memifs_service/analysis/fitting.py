@@ -12,10 +12,10 @@ import numpy as np
 
 from memifs._model import Map
 from memifs._results import Fit
-from memifs_service.analysis.clouds import Shape, thinned, tree_of
+from memifs._stopping import checkpoint
+from memifs_service.analysis.clouds import Shape, nearest_in, thinned, tree_of
 from memifs_service.analysis.collage import measure_collage, rate_of, target_of
 from memifs_service.arrays import Floats, Ints
-from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
 from memifs_service.system import System
 
@@ -118,10 +118,8 @@ class _Problem:
         tree, damping = tree_of(self.target), 0.05
         for _ in range(rounds):
             points, slope = self._points(maps)
-            (out, nearest), (back, covering) = (
-                tree.query(points),
-                tree_of(points).query(self.target),
-            )
+            out, nearest = nearest_in(tree, points)
+            back, covering = nearest_in(tree_of(points), self.target)
             # Most points lie near something whatever the maps are. Those that do not are the guide.
             near, far = ((1 + gap / (gap.mean() + 1e-300)) / len(gap) for gap in (out, back))
             weight = near + np.bincount(covering, far, len(points))

@@ -12,9 +12,9 @@ import numpy as np
 from memifs._errors import InputError
 from memifs._model import Model
 from memifs._results import Inference
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Bools, Ints, distinct
 from memifs_service.backends.backend import HAIR
-from memifs_service.cancellation import checkpoint
 from memifs_service.data.picture import Ink, halved
 from memifs_service.geometry import cut
 from memifs_service.geometry.maps import Maps, times

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from memifs._stopping import checkpoint
 from memifs_service.analysis.boxes import renyi_entropies
 from memifs_service.arrays import Array, Bools, Floats, Ints
 from memifs_service.backends.backend import Backend, int32s
-from memifs_service.cancellation import checkpoint
 from memifs_service.data.picture import halved
 
 

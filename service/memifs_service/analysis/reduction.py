@@ -11,6 +11,7 @@ from memifs._errors import InputError, one_of
 from memifs._limits import check_limit
 from memifs._model import Alphabet, Map, Model
 from memifs._results import Reduction
+from memifs._stopping import checkpoint
 from memifs_service.analysis.memoryless import first_returns, obstacles
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.geometry.measure import is_weighted
@@ -83,6 +84,7 @@ def _labels(alphabet: Alphabet, names: Sequence[Word]) -> list[str]:
 
 
 def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
+    checkpoint()
     parts = [maps[letter] for letter in word]
     if len(parts) == 1:
         return parts[0]

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from memifs._errors import BackendError
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array
 from memifs_service.backends.backend import Backend, Buffer, DeviceMemoryError
-from memifs_service.cancellation import checkpoint
 
 KERNELS = Path(__file__).parent / "kernels"
 OPTIONS = ("--std=c++17", "--fmad=false")  # fused multiply-adds would round unlike NumPy

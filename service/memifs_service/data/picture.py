@@ -15,8 +15,8 @@ from PIL import Image, ImageOps
 from memifs._errors import InputError, LimitError, one_of
 from memifs._limits import LIMITS, check_limit
 from memifs._requests import PictureUpload
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Bools, Floats
-from memifs_service.cancellation import checkpoint
 from memifs_service.rendering.canvas import Box, read_view
 from memifs_service.rendering.shade import background_colour
 

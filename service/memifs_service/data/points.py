@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from memifs._errors import InputError
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Floats
-from memifs_service.cancellation import checkpoint
 
 _BLOCK = 1 << 19
 

@@ -9,8 +9,8 @@ import numpy as np
 from memifs._errors import InputError, one_of, quoted
 from memifs._files.sequence import BREAK
 from memifs._requests import SequenceUpload
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Floats, mix
-from memifs_service.cancellation import checkpoint
 from memifs_service.data.points import Rows
 
 _BLOCK = 1 << 20

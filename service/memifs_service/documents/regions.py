@@ -4,8 +4,8 @@ import numpy as np
 
 from memifs._errors import InputError
 from memifs._limits import check_limit
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Floats, Ints
-from memifs_service.cancellation import checkpoint
 from memifs_service.documents.svg import FAINT, FILL, INK, Svg
 from memifs_service.geometry.hull import hull_vertices
 from memifs_service.geometry.maps import Maps

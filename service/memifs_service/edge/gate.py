@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from threading import Semaphore
 
 from memifs._errors import UnavailableError
-from memifs_service.cancellation import checkpoint
+from memifs._stopping import checkpoint
 from memifs_service.edge.telemetry import Metrics
 
 

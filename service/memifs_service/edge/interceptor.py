@@ -13,8 +13,8 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from memifs._errors import AccessError, CancelledError, DeadlineError, InputError
+from memifs._stopping import stopping_when
 from memifs._wire import STATUS_KEY, status_message, status_of
-from memifs_service.cancellation import stopping_when
 from memifs_service.edge.telemetry import Metrics
 from memifs_service.failures import explained
 

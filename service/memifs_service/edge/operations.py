@@ -9,16 +9,16 @@ from google.longrunning import operations_pb2
 from google.protobuf.empty_pb2 import Empty
 
 from memifs._errors import InputError
+from memifs._stopping import checkpoint
 from memifs._wire import status_message, to_message
 from memifs.v1 import render_pb2
-from memifs_service.cancellation import checkpoint
 from memifs_service.edge.resources import Resources, page_size
 from memifs_service.failures import from_name
 from memifs_service.storage.jobs import Record
 from memifs_service.storage.runner import Runner
 
 _PREFIX = "operations/"
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.1
 
 
 def operation_of(runner: Runner, record: Record) -> Any:

@@ -1,5 +1,6 @@
 """Putting a server together, running it, and taking it apart in order."""
 
+import gc
 import logging
 import os
 import signal
@@ -185,6 +186,9 @@ def serve(settings: Settings) -> None:
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: signalled.set())
     server = Server(settings)
+    # The command collects garbage seldom, to start quickly. Here that would look like a leak.
+    gc.freeze()
+    gc.set_threshold(2000)
     _log.info(
         "listening", extra={"fields": {"address": server.address, "data": str(settings.data)}}
     )

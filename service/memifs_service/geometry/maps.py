@@ -12,8 +12,8 @@ from threading import Lock
 import numpy as np
 
 from memifs._model import Map
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Columns, Floats
-from memifs_service.cancellation import checkpoint
 
 FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
 

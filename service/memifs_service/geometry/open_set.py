@@ -13,8 +13,8 @@ import scipy
 from flint import fmpq, fmpq_mat
 
 from memifs._model import Map
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Floats
-from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.hull import facets, hull_vertices, images, spanning_axes
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.words.graph import Graph

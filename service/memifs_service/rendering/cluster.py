@@ -9,8 +9,8 @@ from typing import Any
 from uuid import uuid4
 
 from memifs._errors import BackendError, InputError, MemifsError
+from memifs._stopping import checkpoint
 from memifs_service.backends.choice import Backends
-from memifs_service.cancellation import checkpoint
 from memifs_service.rendering.aggregate import Packed, Packer
 from memifs_service.rendering.canvas import Tile
 from memifs_service.rendering.pieces import Pieces

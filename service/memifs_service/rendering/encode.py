@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from memifs._requests import RenderOptions
+from memifs._stopping import checkpoint, is_cancelled
 from memifs_service.arrays import Array
-from memifs_service.cancellation import checkpoint, is_cancelled
 from memifs_service.parallel import in_parallel
 from memifs_service.rendering import png
 from memifs_service.rendering.aggregate import Aggregate

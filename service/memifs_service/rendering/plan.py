@@ -12,9 +12,9 @@ import numpy as np
 
 import memifs
 from memifs._errors import InputError
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Bools, Floats, Ints
 from memifs_service.backends.backend import Backend
-from memifs_service.cancellation import checkpoint
 from memifs_service.rendering.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, meets
 from memifs_service.rendering.scene import Scene

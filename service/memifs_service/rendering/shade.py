@@ -61,6 +61,8 @@ class Shader:
         knee = min(max(faint, peak / 10_000), peak / 4)
         self._shift = max(0, int(peak).bit_length() - 16)
         level = np.log1p(np.arange(_TABLE) * 2.0**self._shift / knee) / np.log1p(peak / knee)
+        if options.algorithm == "deterministic":  # marks in two layers are no brighter than one
+            level = 0.75 * (level > 0)
         self._level = np.minimum(level, 1).astype(np.float32)
         self._fine, self._transparent = options.antialias, options.transparent
         self._dtype = np.dtype(np.uint8 if options.depth == 8 else ">u2")

@@ -12,8 +12,8 @@ import numpy as np
 
 from memifs._errors import LimitError
 from memifs._limits import check_limit
-from memifs_service.arrays import Array, Floats, mix
-from memifs_service.cancellation import checkpoint
+from memifs._stopping import checkpoint
+from memifs_service.arrays import Array, Bools, Floats, mix
 from memifs_service.geometry.maps import Maps, times
 from memifs_service.rendering.canvas import Canvas, fractions
 from memifs_service.rendering.pieces import Pieces, child_keys, meets
@@ -22,7 +22,7 @@ from memifs_service.system import System
 
 _DOUBLES_HOLD = 1 << 24
 _PIXEL_BITS = 64
-_MOST_PIECES = 8000
+_FEW_PIECES, _MOST_PIECES = 200, 8000
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,8 @@ def _descend(
         centre = pieces.offset + (times(pieces.linear, box[:, 0]) >> 52)
         half = (times(size, box[:, 1]) >> 52) + (1 << _PIXEL_BITS)
         seen = meets(centre - half, centre + half, *view)
+        if len(pieces) > _FEW_PIECES:
+            seen[seen] = _crosses(pieces.linear[seen], centre[seen], box[seen, 1], *view[2:])
         small = size.max(axis=(1, 2)) <= _DOUBLES_HOLD << _PIXEL_BITS
         done.append(pieces[seen & small])
         pieces = pieces[seen & ~small]
@@ -113,3 +115,19 @@ def _descend(
     return replace(
         found, linear=found.linear.astype(float) * unit, offset=found.offset.astype(float) * unit
     )
+
+
+def _crosses(linear: Array, centre: Array, half: Array, width: int, height: int) -> Bools:
+    """Whether no side of a piece's own box parts it from the view.
+
+    A slanting sliver has a large upright box, though it passes the view by.
+    """
+    x, y = linear[:, 0], linear[:, 1]
+    dx, dy = centre[:, 0] - width // 2, centre[:, 1] - height // 2
+    crosses, pixel = np.ones(len(linear), bool), 1 << _PIXEL_BITS
+    for side in range(linear.shape[2]):
+        a, b = -y[:, side], x[:, side]
+        reach = (abs(a[:, None] * x + b[:, None] * y) * half).sum(axis=1) >> 52
+        reach += abs(a) * (width // 2 + pixel) + abs(b) * (height // 2 + pixel)
+        crosses &= abs(a * dx + b * dy) <= reach
+    return crosses

@@ -8,8 +8,8 @@ import numpy as np
 from memifs._errors import InputError, LimitError
 from memifs._limits import check_limit
 from memifs._results import AbsentWord, Words
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array
-from memifs_service.cancellation import checkpoint
 from memifs_service.data.symbols import Symbols
 from memifs_service.sequences.driven import corner_model
 from memifs_service.words.automaton import forbidding, minimize
@@ -54,8 +54,11 @@ def minimal_absent(tables: list[Array]) -> list[tuple[list[int], float]]:
         code = np.flatnonzero(absent)
         inner = code % n ** (k - 1)
         expected = shorter[code // n].astype(float) * shorter[inner] / tables[k - 2][inner // n]
-        letters = code[:, None] // n ** np.arange(k - 1, -1, -1) % n
-        found += zip(letters.tolist(), expected.tolist(), strict=True)
+        for start in range(0, len(code), 1 << 14):
+            checkpoint()
+            part = slice(start, start + (1 << 14))
+            letters = code[part, None] // n ** np.arange(k - 1, -1, -1) % n
+            found += zip(letters.tolist(), expected[part].tolist(), strict=True)
     return found
 
 

@@ -11,9 +11,9 @@ from memifs._errors import InputError, quoted
 from memifs._files.sequence import BREAK, DNA
 from memifs._model import Map, Model
 from memifs._requests import RenderOptions
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
-from memifs_service.cancellation import checkpoint
 from memifs_service.data.symbols import Symbols
 from memifs_service.geometry.maps import Maps
 from memifs_service.rendering import canvas, framing

@@ -16,9 +16,9 @@ from memifs._errors import InputError
 from memifs._limits import check_limit
 from memifs._requests import ForcedOrbit, RenderOptions
 from memifs._results import ForcedIfs
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Floats, mix
 from memifs_service.backends.backend import Backend
-from memifs_service.cancellation import checkpoint
 from memifs_service.data.symbols import Symbols
 from memifs_service.geometry.maps import Maps
 from memifs_service.rendering import canvas

@@ -12,7 +12,7 @@ from threading import Event, Thread
 
 from memifs._errors import CancelledError, MemifsError
 from memifs._results import Job, RenderReport
-from memifs_service.cancellation import checkpoint, stopping_when
+from memifs._stopping import checkpoint, stopping_when
 from memifs_service.failures import explained, named
 from memifs_service.rendering.aggregate import Aggregate
 from memifs_service.rendering.encode import preview

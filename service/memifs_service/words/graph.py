@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from memifs._limits import check_limit
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Bools, Ints, ranges
-from memifs_service.cancellation import checkpoint
 
 _SMALL = 32
 
@@ -55,6 +55,7 @@ class Graph:
 
     def step(self, states: Array, letters: Array) -> Ints:
         """Where an automaton goes from each state on each letter, or -1. It stays at -1."""
+        checkpoint()
         keys, wanted = self.source << 32 | self.letter, states << 32 | letters
         if not len(keys):
             return np.full_like(wanted, -1)

@@ -6,8 +6,8 @@ import numpy as np
 
 from memifs._limits import check_limit
 from memifs._model import Alphabet, Model
+from memifs._stopping import checkpoint
 from memifs_service.arrays import Floats
-from memifs_service.cancellation import checkpoint
 from memifs_service.words.automaton import (
     allowing,
     allowing_pairs,

@@ -182,6 +182,12 @@ def test_an_address_frames_its_part_of_the_set(client):
     assert y0 < bottom < top < y1
 
 
+def test_a_deep_view_across_slanting_slivers_finds_them(client):
+    with pytest.warns(memifs.MemifsWarning, match="slivers"):
+        counts = client.render_array("fern", size=64, address="2324" * 200, samples=1e5)
+    assert counts.sum() == pytest.approx(1e5, rel=0.02)
+
+
 def test_an_empty_address_says_so(client):
     with pytest.raises(memifs.InputError, match="'2441' is empty"):
         client.render("triple-441", address="2441")

@@ -1,4 +1,7 @@
-"""Lets a long computation be stopped, without its knowing who asked for it."""
+"""Lets a long computation be stopped, without its knowing who asked for it.
+
+The server sets the conditions. The code that reads and writes models is shared, so this is too.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
