@@ -18,11 +18,13 @@ from scripts.server_process import MEMIFS
 SIDE, SAMPLES, THREADS = 4096, 10**9, 2
 PLAIN = {"oversample": "1", "supersample": "1", "filter": "0", "estimator_radius": "0"}
 PLAIN |= {"passes": "1", "temporal_samples": "1"}
-_BARE_LOOP = """extern "C" void count(const int* cells, int size, long rounds) {
-  static thread_local volatile unsigned counts[4096];
-  while (rounds--)
+_BARE_LOOP = """extern "C" void count(const long* cells, long size, long rounds) {
+  unsigned counts[4096] = {};
+  while (rounds--) {
 #pragma GCC unroll 8
-    for (int i = 0; i < size; i++) counts[cells[i]] = counts[cells[i]] + 1;
+    for (long i = 0; i < size; i++) counts[cells[i]]++;
+    asm volatile("" : : "r"(counts) : "memory");
+  }
 }"""
 
 
@@ -44,9 +46,7 @@ def flam3_seconds(model: Path, folder: Path) -> float:
 
 def ceiling_seconds(backend: str, folder: Path) -> float:
     """As many increments, at ready places in a table that fits the first-level cache."""
-    cells = np.random.default_rng(0).integers(
-        4096, size=2000 if backend != "numpy" else 50_000, dtype=np.int32
-    )
+    cells = np.random.default_rng(0).integers(4096, size=50_000 if backend == "numpy" else 1000)
     rounds = SAMPLES // len(cells)
     if backend == "numpy":
         counts = np.zeros(4096, np.uint32)
@@ -55,7 +55,7 @@ def ceiling_seconds(backend: str, folder: Path) -> float:
         (folder / "bare.cpp").write_text(_BARE_LOOP)
         run("c++", "-O3", "-shared", "-fPIC", folder / "bare.cpp", "-o", library)
     count = ctypes.CDLL(str(library)).count
-    share = ctypes.c_void_p(cells.ctypes.data), len(cells), ctypes.c_long(rounds // THREADS)
+    share = list(map(ctypes.c_long, [cells.ctypes.data, len(cells), rounds // THREADS]))
     with ThreadPoolExecutor(THREADS) as pool:
         return seconds(lambda: list(pool.map(lambda _: count(*share), range(THREADS))), 5)
 

@@ -25,7 +25,7 @@ def wait_for(find: Callable[[], T | None], seconds: float = 120) -> T:
 
 
 class ServerProcess:
-    """Listens from the moment it is made. `command` can wrap the program in another."""
+    """Listens from the moment it is made. It runs in `folder`, started by `command`."""
 
     def __init__(
         self,
@@ -34,11 +34,13 @@ class ServerProcess:
         listen: str = "127.0.0.1:0",
         environment: Mapping[str, str] | None = None,
         command: Sequence[str] = MEMIFS,
+        folder: Path | None = None,
     ) -> None:
         self._log = TemporaryFile("a+b")  # noqa: SIM115
         self.process = subprocess.Popen(
             [*command, "serve", "--listen", listen, "--data", str(data), *map(str, flags)],
             stderr=self._log,
+            cwd=folder,
             env={**os.environ, **(environment or {})},
         )
         wait_for(lambda: self.events("listening") or self.process.poll() is not None)

@@ -180,7 +180,7 @@ def count_blocks(items: int, across: int, bits: Array, found: Array) -> None:
     for level, starts in enumerate([0xFF, 0x55, 0x11]):
         found[level] = np.bitwise_count(rows & starts).sum(axis=1, dtype=np.uint8)
         rows = rows[:, ::2] | rows[:, 1::2]
-        rows |= rows >> (1 << level)
+        rows = rows | rows >> (1 << level)
 
 
 _KERNELS: dict[str, Callable[..., None]] = {

@@ -1,6 +1,8 @@
 import json
+import os
 import socket
 import subprocess
+import sys
 import sysconfig
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +22,7 @@ import memifs
 from memifs.v1 import data_pb2, render_pb2, service_pb2_grpc
 from memifs_service.edge.settings import Settings
 from scripts.server_process import ServerProcess, wait_for
-from support.reference import EXPECTED, square
+from support.reference import EXPECTED, ROOT, square
 
 TOKEN = "sesame-5f1d"
 
@@ -67,6 +69,9 @@ def test_tls_with_tokens_which_never_reach_the_log(tmp_path):
             version(server, token=TOKEN)
         assert [call["code"] for call in server.events("call")] == ["OK"] + ["UNAUTHENTICATED"] * 2
         assert TOKEN not in server.log()
+        named = {"MEMIFS_LISTEN": server.address, "MEMIFS_HEALTH_NAME": "127.0.0.1"}
+        check = [sys.executable, ROOT / "docker/healthcheck.py"]
+        assert subprocess.run(check, env=os.environ | settings | named).returncode == 0
 
 
 def test_mutual_tls(tmp_path):

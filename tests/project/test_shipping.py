@@ -1,0 +1,77 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from scripts.server_process import ServerProcess
+from support.reference import EXPECTED, ROOT
+
+TOOLS = Path(sysconfig.get_path("scripts"))
+NO_COMPILER = {"CC": "false", "CXX": "false"}
+
+
+def call(*command, **how):
+    done = subprocess.run(command, capture_output=True, text=True, **how)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("compiler", [True, False], ids=["compiler", "no compiler"])
+def test_a_wheel_built_from_the_sdist_runs_the_main_job(tmp_path, compiler):
+    """The dependencies are this environment's, so that the test needs no network."""
+    if compiler and not shutil.which("c++"):
+        pytest.skip("there is no C++ compiler")
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in "client", "service":
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("*.so", "*-info"))
+    for name in "pyproject.toml", "setup.py", "README.md":
+        shutil.copy(ROOT / name, source)
+    environment = os.environ | ({} if compiler else NO_COMPILER)
+    call(sys.executable, "-m", "build", "--no-isolation", cwd=source, env=environment)
+    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
+        wheel.extractall(site)
+    assert (site / "memifs/py.typed").exists()
+    assert (site / "memifs_service/backends/kernels/cuda.cu").exists()
+
+    def memifs(*arguments):
+        # With -S, the hook that finds the checkout is not loaded.
+        path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+        command = sys.executable, "-S", "-m", "memifs", *arguments, "--json"
+        hidden = {"PYTHONPATH": path, "CUDA_VISIBLE_DEVICES": ""}
+        return json.loads(call(*command, cwd=tmp_path, env=os.environ | hidden))
+
+    backend = memifs("render", "triple-441", "-o", "a.png")["backend"]
+    assert backend == ("native" if compiler else "numpy")
+    assert memifs("reduce", "triple-441")["maps"] == 13
+    found = memifs("dimension", "triple-441")["dimension"]
+    assert found == pytest.approx(EXPECTED["triple-441"]["dimension"])
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["hadolint", "Dockerfile"],
+        ["check-jsonschema", "--builtin-schema", "vendor.compose-spec", "compose.yaml"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_the_container_files_pass_their_linters(command):
+    call(TOOLS / command[0], *command[1:], cwd=ROOT / "docker")
+
+
+def test_the_health_check_of_the_images(tmp_path):
+    def status():
+        command = [sys.executable, ROOT / "docker/healthcheck.py"]
+        return subprocess.run(
+            command, env=os.environ | {"MEMIFS_LISTEN": server.address}
+        ).returncode
+
+    with ServerProcess(tmp_path) as server:
+        assert status() == 0
+    assert status() == 1
