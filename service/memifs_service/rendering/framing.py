@@ -25,7 +25,7 @@ def settled(
     """The options with their size and view filled in."""
     d, around = system.maps.d, None
     if options.address:
-        around = _address_box(system, camera(d, options.angle), options.address)
+        around = _address_box(system, scene, camera(d, options.angle), options)
     elif not options.view:
         around = _whole_box(system, scene, camera(d, options.angle), backend)
     return framed(options, d, around)
@@ -49,13 +49,19 @@ def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -
     return _as_box(low, high, scene.radius.max())
 
 
-def _address_box(system: System, camera: Floats, address: str) -> Box:
+def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOptions) -> Box:
+    address = options.address
     system.descending("a view by address")
     word = system.alphabet.letters(address, "the address")
     check_limit("word_length", len(word), "the address has {} letters")
     state = read(system.automaton, word)
     if state < 0:
         raise InputError(f"the address {quoted(address)} is empty: the rules forbid it")
+    if options.algorithm == "chaos" and any(system.model.maps[i].weight == 0 for i in word):
+        raise InputError(
+            f"the address {quoted(address)} has weight zero, so only the deterministic "
+            "algorithm can draw it"
+        )
     digits = -np.log10(np.clip(system.maps.norms()[word], 1e-300, 1)).sum()
     check_limit("zoom_digits", digits, "the address zooms in by {} digits")
     fixed = FixedPoint(int(digits * 3.33) + 128)
@@ -65,7 +71,7 @@ def _address_box(system: System, camera: Floats, address: str) -> Box:
     )
     scale = abs(linear).max() or Fraction(1, 10 ** math.ceil(digits))
     low, high = _seen(system, system.automaton, np.array([state]), (linear / scale).astype(float))
-    box = np.array(_as_box(low, high, 1.0)) * scale + np.tile(offset, 2)
+    box = np.array(_as_box(low, high, scene.radius.max())) * scale + np.tile(offset, 2)
     return box[0], box[1], box[2], box[3]
 
 

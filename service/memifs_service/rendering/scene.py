@@ -19,6 +19,7 @@ from memifs_service.system import System
 _POOL_POINTS = 1 << 21
 _POOL_STEPS = 1 << 24
 _LAUNCH_STEPS = 1 << 21
+_ROUNDING = 1e-13  # a set that is this small beside its coordinates is framed as a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +107,11 @@ def _scene(system: System, measure: Measure) -> Scene:
     boxes = np.stack([box.centre, box.half, box.anchor], axis=1)
     boxes = np.pad(boxes, [(0, 0), (0, 0), (0, maps.d - system.maps.d)])
     low, high = box.span(np.arange(graph.size))
-    # The box of the maps with no rules is the better frame: its images are the address cells.
-    if (outer := system.unrestricted_extent()) and not 0 < 32 * (
-        high - low
-    ).max() < outer.half.max():
+    size, outer = (high - low).max(), system.unrestricted_extent()
+    if size <= _ROUNDING * np.abs(maps.offset[graph.letter]).max():
+        low = high = (low + high) / 2
+    elif outer and 32 * size >= outer.half.max():
+        # The box of the maps with no rules is the better frame: its images are the address cells.
         low, high = outer.span(np.zeros(1, np.int64))
     origin, radius = _frame(*np.pad([low, high], [(0, 0), (0, maps.d - len(low))]))
     boxes[:, [0, 2]] -= origin
@@ -118,7 +120,8 @@ def _scene(system: System, measure: Measure) -> Scene:
 
 def _frame(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """A centre and half-sides, less their last digits, so that a unit square comes out exact."""
-    size = float((high - low).max()) or max(float(np.abs(high).max()), 1.0)
+    size, distance = float((high - low).max()), float(np.abs(high).max())
+    size = size if size > _ROUNDING * distance else max(distance, 1.0)
     unit = 2.0 ** (math.frexp(size)[1] - 42)
     centre, half = (np.round(x / unit) * unit for x in ((high + low) / 2, (high - low) / 2))
     return centre, np.maximum(half, unit * 2.0**32)

@@ -35,6 +35,7 @@ def log_row_sums(graph: Graph, log_weight: Floats) -> Floats:
 def log_perron_root(graph: Graph, log_weight: Floats, guess: Floats | None = None) -> Root:
     """log ρ. For any positive v, ρ is between the least and most (Mv)/v (Collatz-Wielandt)."""
     x = np.zeros(graph.size) if guess is None else guess
+    gap, noise = np.inf, 1e-11 if graph.size <= _DENSE else 2e-13
     for attempt in range(_ROUNDS + 1):
         checkpoint()
         balanced = log_weight + (x[graph.target] - x[graph.source])
@@ -42,8 +43,10 @@ def log_perron_root(graph: Graph, log_weight: Floats, guess: Floats | None = Non
         low, high = float(rows.min()), float(rows.max())
         matters = balanced - rows[graph.source] > -40
         rounding = 4 * _EPSILON * (1 + float(np.abs(log_weight[matters]).max() + np.abs(x).max()))
-        if high - low <= 2 * rounding or attempt == _ROUNDS:
+        # Sums over many edges round more than that, so also stop where a tiny gap stops closing.
+        if high - low <= 2 * rounding or gap <= high - low < noise or attempt == _ROUNDS:
             break
+        gap = high - low
         if high - low > 2 and attempt < 50:
             x = x + (rows - high) / 2  # half a power step: a whole one would cycle on a period
         else:

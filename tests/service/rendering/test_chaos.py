@@ -103,6 +103,13 @@ def test_counts_never_wrap(client):
     assert counts[2, 1] == counts.sum() == 10**10
 
 
+@pytest.mark.parametrize("address", [None, "11"])
+@pytest.mark.parametrize("offset", [[0, 0.5], [1e40, -0.49], [0.5, 0, 1]])
+def test_a_single_point_is_framed(client, offset, address):
+    point = {"maps": [{"scale": 0.3, "rotate": 180, "offset": offset}]}
+    assert client.render_array(point, size=33, samples=9, address=address)[16, 16] == 9
+
+
 def test_counters_are_widened_before_they_fill(client, monkeypatch):
     options = {"size": 100, "samples": 3e6}
     expected = client.render_array("fern", **options)
