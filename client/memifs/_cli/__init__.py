@@ -1,6 +1,7 @@
 """The command line: a thin layer over the client."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -14,6 +15,8 @@ from memifs._errors import BackendError, InputError, MemifsError, MemifsWarning
 def main() -> None:
     """Exits with 2 for bad input, 1 for any other failure, and 130 if interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that private files are removed
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal with no Unicode
     warnings.simplefilter("default", MemifsWarning)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     # Start-up is half of a typical command. These two lines and the freeze save a quarter of it.

@@ -11,7 +11,7 @@ from typing import Any
 from memifs._errors import InputError, MemifsWarning, NotFoundError, quoted
 from memifs._files.entry import Entry
 from memifs._files.model_file import parse_model
-from memifs._files.text import ending, read_text, reading
+from memifs._files.text import ending, is_legacy, read_text, reading
 from memifs._model import Model
 
 _GALLERY = Path(__file__).parent.parent / "_gallery"
@@ -44,6 +44,12 @@ def read_entries(path: str | os.PathLike[str]) -> list[Entry]:
             entries = read_flames(text, file.stem)
         if not entries:
             raise InputError("the file has no entries")
+        if not all(each.name.isascii() for each in entries) and is_legacy(file):
+            note = "the file is not UTF-8, so the name was read as Windows-1252"
+            return [
+                each if each.name.isascii() else replace(each, warnings=(*each.warnings, note))
+                for each in entries
+            ]
         return entries
 
 

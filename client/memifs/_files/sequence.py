@@ -31,7 +31,8 @@ def read_sequence(path: Path, alphabet: str | None) -> tuple[str, Iterator[bytes
         found: set[str] = set()
         for block in _plain_text(path):
             found.update(block)
-        alphabet = "".join(sorted(found))
+        if not (alphabet := "".join(sorted(found))):
+            raise InputError(f"{path}: the file has no symbols")
         bases = set(alphabet.upper())
         if len(bases & set("ACGTU")) > 3 and bases <= set("ACGTUN"):
             return DNA, _fasta(path, has_header=False)

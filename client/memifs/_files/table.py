@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -12,13 +13,17 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from memifs._errors import InputError, quoted
+from memifs._errors import InputError, MemifsWarning, quoted
 from memifs._files.text import ending, open_text, reading, write_file
 from memifs._numbers import MINUS_SIGNS
 
 _BLOCK_ROWS = 1 << 15
-_LONGEST_LINE = 1 << 20
+_LONGEST_LINE, _LONGEST_QUOTE = 1 << 20, 1 << 13
 _GAPS = ("", "na", "n/a", "#n/a", "nan", "null")
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_REMARK = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))")  # but #DIV/0! is a spreadsheet's cell
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"[^"]*(""[^"]*)*$')
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 Row = tuple[int, list[str]]
 
@@ -64,13 +69,26 @@ def array_blocks(array: NDArray[np.generic]) -> Iterator[NDArray[np.float64]]:
 
 
 def _lines(file: TextIO) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank or remarks. Those of one quoted cell are joined."""
+    opened: tuple[int, str] | None = None
     for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
         if len(line) == _LONGEST_LINE:
             raise InputError(f"line {number} is longer than {_LONGEST_LINE:,} characters")
         if not line.isascii():
-            line = line.translate(MINUS_SIGNS).replace("\xa0", " ")
-        if line.strip(' \t\n,;|"\x1a') and not line.lstrip().startswith("#"):
+            line = line.translate(MINUS_SIGNS).replace("\xa0", " ").replace("\u202f", " ")
+        if opened:
+            number, line = opened[0], opened[1] + line
+        elif _REMARK.match(line) or not line.strip(' \t\n,;|"\x1a'):
+            continue
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            opened = number, line
+            if len(line) > _LONGEST_QUOTE:
+                break
+        else:
+            opened = None
             yield number, line.strip(" \n")
+    if opened:
+        raise InputError(f"line {opened[0]}: a quotation mark is never closed")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -84,7 +102,8 @@ def _number(cell: str) -> float | None:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        return None
+        grouped = _THOUSANDS.fullmatch(cell)
+        return float(cell.replace(grouped[1], "").replace(",", ".")) if grouped else None
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -109,8 +128,7 @@ def _blocks(file: TextIO, column: str | None, series: bool) -> Iterator[NDArray[
         for i in range(max(map(len, later)))
         if any(i < len(cells) and _number(cells[i]) is not None for cells in later)
     ]
-    first = _first_data_row(sample, numeric)
-    heading = sample[first - 1][1] if first else []
+    heading, first = _heading(sample, numeric, column)
     if delimiter == "," and _may_be_decimal_commas(sample[first:]):
         if len(heading) == 1 and series:
             sample, numeric, delimiter = [(n, [line]) for n, line in head], [0], ";"
@@ -124,7 +142,30 @@ def _blocks(file: TextIO, column: str | None, series: bool) -> Iterator[NDArray[
     width = max(len(heading), *map(len, later))
     rows = chain(sample[first:], ((n, _cells(line, delimiter)) for n, line in lines))
     while block := list(islice(rows, _BLOCK_ROWS)):
-        yield np.array([_values(row, columns, width, series) for row in block])
+        kept = [_values(row, columns, width, series) for row in block if not _is_summary(row)]
+        yield np.reshape(kept, (-1, len(columns)))
+
+
+def _is_summary(row: Row) -> bool:
+    number, cells = row
+    if found := cells[0].lower().rstrip(":") in _SUMMARIES:
+        warnings.warn(f"line {number}: skipped the row {quoted(cells[0])}", MemifsWarning, 1)
+    return found
+
+
+def _heading(
+    sample: Sequence[Row], numeric: list[int], column: str | None
+) -> tuple[list[str], int]:
+    """The heading, and the place of the first row of data. Units may stand between them."""
+    first, wanted = _first_data_row(sample, numeric), (column or "x").strip().lower()
+    above = [cells for _, cells in sample[:first]]
+    named = [i for i, cells in enumerate(above) if wanted in map(str.lower, cells)]
+    if not named:
+        return above[-1] if above else [], first
+    for i in range(named[-1] + 1, first):
+        if any(re.search(r"\d\d|^#", above[i][c]) for c in numeric if c < len(above[i])):
+            return above[named[-1]], i  # a damaged number, which must not pass for a unit
+    return above[named[-1]], first
 
 
 def _first_data_row(sample: Sequence[Row], numeric: Sequence[int]) -> int:
@@ -143,6 +184,9 @@ def _may_be_decimal_commas(rows: Sequence[Row]) -> bool:
 
 def _check_commas(rows: Sequence[Row], columns: Sequence[int]) -> None:
     cells = [(n, row[c]) for n, row in rows for c in columns if c < len(row) and "," in row[c]]
+    # Beside 1,234.5 the comma of 1,234 marks thousands, and yet would be read as a decimal.
+    if any(re.search(r",.*[.,]", cell) for _, cell in cells):
+        cells = [(n, cell) for n, cell in cells if _GROUPED.fullmatch(cell)]
     if cells and all(_GROUPED.fullmatch(cell) for _, cell in cells):
         number, cell = cells[0]
         raise InputError(

@@ -58,11 +58,21 @@ def reading(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
+def open_text(path: Path, errors: str = "memifs-legacy") -> Iterator[TextIO]:
     """Open plain or gzipped text. Bytes that are not UTF-8 are read as Windows-1252."""
     with path.open("rb") as file:
         raw = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        yield io.TextIOWrapper(raw, _encoding(raw.peek(4096)[:4096]), "memifs-legacy")
+        yield io.TextIOWrapper(raw, _encoding(raw.peek(4096)[:4096]), errors)
+
+
+def is_legacy(path: Path) -> bool:
+    """Whether the file is in a code page, which can only be guessed."""
+    try:
+        with open_text(path, "strict") as file:
+            file.read()
+    except UnicodeDecodeError:
+        return True
+    return False
 
 
 def read_text(path: Path) -> str:

@@ -80,6 +80,12 @@ def test_bad_toml_gets_its_line_and_a_hint(tmp_path, line, hint):
         loaded(tmp_path, f"[[maps]]\n{line}\n")
 
 
+def test_a_name_in_a_code_page_gets_a_warning(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(square(name="Ковёр"), ensure_ascii=False), "cp1251")
+    with pytest.warns(memifs.MemifsWarning, match="read as Windows-1252"):
+        memifs.load(tmp_path / "a.json")
+
+
 def test_an_unknown_gallery_name_suggests_the_nearest():
     with pytest.raises(memifs.NotFoundError, match="did you mean 'triple-441'"):
         memifs.load("triple441")
