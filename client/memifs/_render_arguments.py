@@ -70,7 +70,8 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
     carried = _carried(source)
     if given.keys() & {"address", "angle"}:
         carried.pop("view", None)
-    return RenderOptions(**carried | given | {"format": form})
+    given["format"] = form
+    return RenderOptions(**carried | given)
 
 
 def _carried(source: object) -> dict[str, Any]:

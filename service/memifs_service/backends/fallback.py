@@ -5,6 +5,7 @@ Each function takes the arguments of its namesake in kernels/cuda.cu, and rounds
 
 import platform
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def walk(
         checkpoint()
         edge = search(below, first[state], first[state + 1], u)
         composed = _compose(composed, by_coefficient.take(letter[edge], axis=2))
-        size = sum(np.abs(composed[row, column]) for row in range(d) for column in range(d))
+        size = reduce(np.add, (np.abs(entry) for row in composed for entry in row[:d]))
         going = (size >= 2.0**-18) & (step + 1 < most_steps)
         if not going.all():
             point = composed[:, d, ~going]
