@@ -50,12 +50,14 @@ def main(folder: Path) -> None:
             for deadline in 0.7, 1.1, 1.7, 2.5, 4.0, 6.0:
                 before = len(server.events("call"))
 
-                def stopped(before: int = before) -> list[float]:
-                    calls = server.events("call")[before:]
+                def stopped(before: int = before, deadline: float = deadline) -> list[float]:
+                    # An upload can end well in the moment that its client gives up.
                     return [
                         each["seconds"]
-                        for each in calls
-                        if each["method"] not in ("Upload", "DeleteUpload") or each["code"] != "OK"
+                        for each in server.events("call")[before:]
+                        if each["method"] not in ("Upload", "DeleteUpload")
+                        or each["code"] != "OK"
+                        or each["seconds"] > deadline - 0.1
                     ]
 
                 with (

@@ -11,7 +11,7 @@ ADDRESSES = {
     "three-pairs": "2134" * 25,
     "koch": "2313" * 16,
     "dragon": "1221" * 50,
-    "fern": "2324" * 22,
+    "fern": "2324" * 29,
 }
 
 

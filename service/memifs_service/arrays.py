@@ -1,7 +1,7 @@
 """Names for the arrays that pass between modules, and tables whose columns are arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -20,18 +20,18 @@ class Columns:
     """A dataclass whose fields are arrays of one length, indexed like a single array."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: Array | slice) -> Self:
-        columns = (getattr(self, field.name) for field in fields(self))
+        columns = vars(self).values()
         if isinstance(rows, slice):
             return type(self)(*(column[rows] for column in columns))
-        index = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return type(self)(*(column.take(index, axis=0) for column in columns))
+        index = rows.nonzero()[0] if rows.dtype == bool else rows
+        return type(self)(*[column.take(index, axis=0) for column in columns])
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        return cls(*(np.concatenate([vars(p)[name] for p in parts]) for name in vars(parts[0])))
 
 
 def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:

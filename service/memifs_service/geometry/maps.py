@@ -85,6 +85,8 @@ class Maps(Columns):
 
 def times(matrices: Array, vectors: Array) -> Array:
     """Row-wise products, summed left to right as the kernels do, so that all round alike."""
+    if matrices.dtype == object:  # nothing is rounded, and one call is quicker on a few rows
+        return (matrices @ vectors[:, :, None])[:, :, 0]
     count = len(vectors) if len(matrices) == 1 else len(matrices)
     result = np.empty((count, matrices.shape[1]), np.result_type(matrices, vectors))
     for i in range(matrices.shape[1]):

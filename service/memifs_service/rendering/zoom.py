@@ -45,8 +45,8 @@ class FixedPoint:
 
     def after(self, outer: Maps, inner: Maps) -> Maps:
         """The result is in the outer maps' units."""
-        moved = Maps(outer.linear, outer.offset << self.bits).after(inner)
-        return Maps(moved.linear >> self.bits, moved.offset >> self.bits)
+        moved = times(outer.linear, inner.offset) >> self.bits
+        return Maps(outer.linear @ inner.linear >> self.bits, outer.offset + moved)
 
     def composed(self, maps: Maps, word: Sequence[int]) -> Maps:
         result = Maps(self.of(np.eye(maps.d))[None], self.of(np.zeros((1, maps.d))))
@@ -90,7 +90,7 @@ def _descend(
     view = (0, 0, canvas.width << _PIXEL_BITS, canvas.height << _PIXEL_BITS)
     # The boxes were found in doubles, so they are widened a little.
     boxes = np.rint((scene.boxes + [[0], [1e-9], [0]]) * 2.0**52).astype(np.int64)
-    done = []
+    done: list[Pieces] = []
     while len(pieces):
         box, size = boxes[pieces.state].astype(object), abs(pieces.linear)
         centre = pieces.offset + (times(pieces.linear, box[:, 0]) >> 52)
@@ -99,7 +99,8 @@ def _descend(
         if len(pieces) > _FEW_PIECES:
             seen[seen] = _crosses(pieces.linear[seen], centre[seen], box[seen, 1], *view[2:])
         small = size.max(axis=(1, 2)) <= _DOUBLES_HOLD << _PIXEL_BITS
-        done.append(pieces[seen & small])
+        if small.any() or not done:
+            done.append(pieces[seen & small])
         pieces = pieces[seen & ~small]
         most = max(_MOST_PIECES * graph.size // len(graph.letter), 64)
         if len(pieces) > 2 * most:
