@@ -4,6 +4,8 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import memifs
 from benchmarks.measuring import heading, row, seconds
 
@@ -26,5 +28,7 @@ def main(folder: Path) -> None:
                     client.render_file, name, folder / "a.png", size=1024, samples=samples
                 )
                 x0, _, x1, _ = map(Fraction, render(address=address).view)
-                whole, deep = seconds(render, 5), seconds(partial(render, address=address), 5)
+                # In turn, so that a change in the machine's speed falls on both.
+                calls = render, partial(render, address=address)
+                whole, deep = np.median([list(map(seconds, calls)) for _ in range(11)], axis=0)
                 row(name, f"{samples:.0e}", f"{float(x1 - x0):.0e}", whole, deep, deep / whole)
