@@ -8,7 +8,8 @@ with memifs.Client() as client:  # or Client("host:port")
 from memifs._async_client import AsyncClient
 from memifs._client import Client
 from memifs._connection import Tls
-from memifs._errors import (
+from memifs._core import VERSION
+from memifs._core.errors import (
     AccessError,
     BackendError,
     CancelledError,
@@ -21,11 +22,10 @@ from memifs._errors import (
     StorageError,
     UnavailableError,
 )
-from memifs._files.collection import gallery, load, read_entries
-from memifs._files.entry import Entry
-from memifs._model import Edge, Map, Model
-from memifs._requests import ForcedOrbit
-from memifs._results import (
+from memifs._core.maps import Edge, Map
+from memifs._core.model import Model
+from memifs._core.options import ForcedOrbit
+from memifs._core.results import (
     AbsentWord,
     BackendInfo,
     BoxCount,
@@ -48,9 +48,11 @@ from memifs._results import (
     StoredModel,
     Words,
 )
+from memifs._files.collection import gallery, load, read_entries
+from memifs._files.entry import Entry
 from memifs._sources import Driven, Picture, Series, Symbols
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "AbsentWord", "AccessError", "AsyncClient", "BackendError", "BackendInfo", "BoxCount",
     "CancelledError", "Classification", "Client", "Collage", "Component", "DeadlineError",

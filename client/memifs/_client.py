@@ -13,15 +13,16 @@ import numpy as np
 from google.longrunning import operations_pb2
 from numpy.typing import NDArray
 
-from memifs import _results as results
 from memifs import _transfer as transfer
 from memifs._connection import Connection, Tls, tidy_up
-from memifs._errors import CancelledError, InputError, MemifsWarning
-from memifs._files.text import check_writable
-from memifs._model import Model
+from memifs._core import results
+from memifs._core.errors import CancelledError, InputError, MemifsWarning
+from memifs._core.files import check_writable
+from memifs._core.model import Model
+from memifs._core.options import ForcedOrbit, RenderOptions
+from memifs._core.results import Job, RenderReport, StoredModel
+from memifs._core.wire import build, from_message
 from memifs._render_arguments import RenderArguments, format_of, render_options
-from memifs._requests import ForcedOrbit, RenderOptions
-from memifs._results import Job, RenderReport, StoredModel
 from memifs._sources import (
     Driven,
     ModelLike,
@@ -33,7 +34,6 @@ from memifs._sources import (
     model_reference,
 )
 from memifs._transfer import Progress
-from memifs._wire import build, from_message
 from memifs.v1 import measurement_pb2, model_pb2, render_pb2, service_pb2, theory_pb2
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """A channel to a server, remote or private, with deadlines, retries and memifs's own errors."""
 
-import ipaddress
 import os
 import time
 import warnings
@@ -9,23 +8,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
-from pathlib import Path
 from threading import Event
 from typing import Any, TypeVar
 
 import grpc
 from google.longrunning import operations_pb2_grpc
 
-from memifs._errors import (
+from memifs._core.errors import (
     CancelledError,
     InputError,
     MemifsError,
     MemifsWarning,
     UnavailableError,
-    quoted,
 )
-from memifs._files.text import reading
-from memifs._wire import LARGEST_MESSAGE, STATUS_KEY, error_from_call
+from memifs._core.network import is_loopback, read_pem
+from memifs._core.wire import LARGEST_MESSAGE, STATUS_KEY, error_from_call
+from memifs._local_server import start_private
 from memifs.v1 import service_pb2_grpc
 
 T = TypeVar("T")
@@ -70,31 +68,6 @@ def tidy_up(call: Callable[[], object]) -> None:
         Context().run(call)
 
 
-def host_of(address: str) -> str:
-    host, _, port = address.rpartition(":")
-    if not host or "/" in host or not (port.isdecimal() and len(port) <= 5 and int(port) < 65536):
-        raise InputError(f"an address is HOST:PORT, not {quoted(address)}")
-    return host.strip("[]")
-
-
-def is_loopback(address: str) -> bool:
-    host = host_of(address)
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
-
-
-def read_pem(path: str | os.PathLike[str] | None) -> bytes | None:
-    if path is None:
-        return None
-    with reading(Path(path)):
-        data = Path(path).read_bytes()
-        if b"-----BEGIN" not in data:
-            raise InputError("not a PEM file")
-        return data
-
-
 def _channel(target: str, tls: Tls | None, local: bool) -> grpc.Channel:
     options = _OPTIONS + [("grpc.enable_http_proxy", 0)] * local
     if tls is None:
@@ -115,9 +88,7 @@ class Connection:
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         stop: Callable[[], None] | None = None
         if server is None:
-            from memifs_service.edge.embedded import start_embedded
-
-            target, stop = start_embedded()
+            target, stop = start_private()
             channel = _channel(target, None, local=True)
         else:
             channel = _channel(server, tls, is_loopback(server))

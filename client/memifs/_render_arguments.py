@@ -9,12 +9,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypedDict
 
-from memifs._errors import InputError, quoted
+from memifs._core.errors import InputError, quoted
+from memifs._core.limits import check_limit
+from memifs._core.numbers import Number, exact, numbers, whole_number
+from memifs._core.options import RenderOptions
 from memifs._files.collection import read_recipe
 from memifs._files.text import ending
-from memifs._limits import check_limit
-from memifs._numbers import Number, exact, numbers, whole_number
-from memifs._requests import RenderOptions
 
 _FORMATS = {".png": "png", ".npy": "npy", ".tif": "tiff", ".tiff": "tiff", ".dzi": "dzi"}
 

@@ -17,17 +17,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from memifs._connection import Connection, tidy_up
-from memifs._errors import InputError
+from memifs._core.errors import InputError
+from memifs._core.files import reading
+from memifs._core.limits import check_limit
+from memifs._core.model import Model
+from memifs._core.numbers import Number, numbers
+from memifs._core.options import PictureUpload, PointsUpload, SequenceUpload
+from memifs._core.results import StoredModel
+from memifs._core.wire import CHUNK
 from memifs._files.collection import load
 from memifs._files.sequence import encode_symbols, read_sequence
 from memifs._files.table import array_blocks, read_points, read_series
-from memifs._files.text import ending, reading
-from memifs._limits import check_limit
-from memifs._model import Model
-from memifs._numbers import Number, numbers
-from memifs._requests import PictureUpload, PointsUpload, SequenceUpload
-from memifs._results import StoredModel
-from memifs._wire import CHUNK
+from memifs._files.text import ending
 from memifs.v1 import data_pb2
 
 if TYPE_CHECKING:

@@ -14,10 +14,10 @@ from typing import IO
 from google.longrunning import operations_pb2
 
 from memifs._connection import PATIENCE, Connection, retrying
-from memifs._errors import InputError, MemifsError, UnavailableError
-from memifs._files.text import replacing, writing
-from memifs._results import Job, RenderReport
-from memifs._wire import error_from_status, from_message
+from memifs._core.errors import InputError, MemifsError, UnavailableError
+from memifs._core.files import replacing, writing
+from memifs._core.results import Job, RenderReport
+from memifs._core.wire import error_from_status, from_message
 from memifs.v1 import render_pb2
 
 Progress = Callable[[float], None]

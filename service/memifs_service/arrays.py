@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from memifs._stopping import checkpoint
+from memifs_service.cancellation import checkpoint
 
 Array = NDArray[Any]
 Bools = NDArray[np.bool_]

@@ -8,7 +8,7 @@ from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
 
-from memifs._stopping import checkpoint, stopping_when
+from memifs_service.cancellation import checkpoint, stopping_when
 
 T = TypeVar("T")
 R = TypeVar("R")

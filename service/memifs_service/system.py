@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from memifs._errors import InputError, LimitError, quoted
-from memifs._limits import SLOWEST_RATIO, check_limit
-from memifs._model import Alphabet, Model
+from memifs._core.errors import InputError, LimitError, quoted
+from memifs._core.limits import SLOWEST_RATIO, check_limit
+from memifs._core.model import Model
 from memifs_service.geometry.contraction import (
     Contraction,
     average_contraction,
@@ -25,6 +25,7 @@ from memifs_service.geometry.measure import (
     is_weighted,
     weighted_measure,
 )
+from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.graph import Graph
 from memifs_service.words.rules import compile_rules
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import memifs
-from memifs_service.edge.embedded import start_embedded
+from memifs_service.rpc.embedded import start_embedded
 from scripts.server_process import ServerProcess, wait_for
 from support.reference import EXPECTED, square
 

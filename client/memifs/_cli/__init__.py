@@ -9,7 +9,7 @@ import warnings
 
 from memifs._cli import files, measurement, rendering, serving, theory  # noqa: F401
 from memifs._cli.session import app, say
-from memifs._errors import BackendError, InputError, MemifsError, MemifsWarning
+from memifs._core.errors import BackendError, InputError, MemifsError, MemifsWarning
 
 
 def main() -> None:

@@ -20,9 +20,9 @@ from memifs._cli.session import (
     progress_bar,
     subcommands,
 )
-from memifs._errors import InputError, MemifsWarning
+from memifs._core.errors import InputError, MemifsWarning
+from memifs._core.files import check_writable, write_file
 from memifs._files.entry import Entry
-from memifs._files.text import check_writable, write_file
 
 ModelId = Annotated[str, Argument(metavar="ID")]
 models = subcommands("models", "Keep models on a server.")

@@ -21,11 +21,11 @@ from memifs._cli.session import (
     progress_bar,
 )
 from memifs._cli.theory import ModelOutput
-from memifs._errors import InputError
-from memifs._files.model_file import check_model_ending
+from memifs._core.errors import InputError
+from memifs._core.numbers import whole_number
+from memifs._core.options import ForcedOrbit
+from memifs._core.saving import check_model_ending
 from memifs._files.table import write_table
-from memifs._numbers import whole_number
-from memifs._requests import ForcedOrbit
 from memifs._sources import (
     Driven,
     Picture,

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from memifs._errors import InputError
-from memifs._files.text import check_writable, replacing
-from memifs._results import BoxCount, ForcedIfs, Spectrum, Words
+from memifs._core.errors import InputError
+from memifs._core.files import check_writable, replacing
+from memifs._core.results import BoxCount, ForcedIfs, Spectrum, Words
 
 
 def check(path: Path | None) -> None:

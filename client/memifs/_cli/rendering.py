@@ -16,9 +16,9 @@ from memifs._cli.session import (
     subcommands,
 )
 from memifs._client import Drawable
-from memifs._files.text import write_file
+from memifs._core.files import write_file
+from memifs._core.results import Job
 from memifs._render_arguments import RenderArguments, format_of
-from memifs._results import Job
 
 PictureFile = Annotated[
     Path, Option("--output", "-o", metavar="FILE", help=".png, .tif, .dzi or .npy.")

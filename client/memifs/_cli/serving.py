@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from memifs import _local_server
 from memifs._cli.session import Session, app, command, read_tokens
 
 
@@ -56,15 +57,12 @@ def serve(
     ] = False,
 ) -> None:
     """Run a server until SIGTERM. It logs lines of JSON to standard error."""
-    from memifs_service.edge import server, settings
-    from memifs_service.parallel import usable_cores
-
-    chosen = settings.Settings(
+    _local_server.serve(
         listen=listen,
         data=data
         or Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "memifs",
         backend=backend,
-        threads=threads or usable_cores(),
+        threads=threads or 0,
         queue=queue,
         storage_bytes=int(storage * 2**30),
         keep_days=keep_days,
@@ -76,7 +74,6 @@ def serve(
         tokens=tuple(read_tokens(token_file)),
         insecure=insecure,
     )
-    server.serve(chosen)
 
 
 @command("info")

@@ -14,10 +14,11 @@ import typer
 from typer import Argument, Option
 
 import memifs
-from memifs._errors import InputError
-from memifs._files.text import read_text, reading
-from memifs._numbers import MINUS_SIGNS, exact
-from memifs._results import _Result
+from memifs._core.errors import InputError
+from memifs._core.files import reading
+from memifs._core.numbers import MINUS_SIGNS, exact
+from memifs._core.results import _Result
+from memifs._files.text import read_text
 from memifs._sources import ModelLike
 
 app = typer.Typer(

@@ -16,10 +16,10 @@ from memifs._cli.session import (
     floats,
     model_of,
 )
-from memifs._errors import InputError
-from memifs._files.model_file import check_model_ending
+from memifs._core.errors import InputError
+from memifs._core.files import write_file
+from memifs._core.saving import check_model_ending
 from memifs._files.table import write_table
-from memifs._files.text import write_file
 
 ModelOutput = Annotated[
     Path | None,

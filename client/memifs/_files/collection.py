@@ -8,11 +8,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from memifs._errors import InputError, MemifsWarning, NotFoundError, quoted
+from memifs._core.errors import InputError, MemifsWarning, NotFoundError, quoted
+from memifs._core.files import reading
+from memifs._core.model import Model
 from memifs._files.entry import Entry
 from memifs._files.model_file import parse_model
-from memifs._files.text import ending, is_legacy, read_text, reading
-from memifs._model import Model
+from memifs._files.text import ending, is_legacy, read_text
 
 _GALLERY = Path(__file__).parent.parent / "_gallery"
 MODEL_ENDINGS = (".toml", ".json", ".ifs", ".flame", ".flam3", ".xml")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from memifs._errors import InputError
-from memifs._model import Model
+from memifs._core.errors import InputError
+from memifs._core.model import Model
 
 
 @dataclass(frozen=True)

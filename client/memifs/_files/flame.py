@@ -15,11 +15,11 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
-from memifs._errors import InputError, quoted
+from memifs._core.errors import InputError, quoted
+from memifs._core.limits import check_limit
+from memifs._core.model import Model
+from memifs._core.numbers import exact
 from memifs._files.entry import Entry, attempt
-from memifs._limits import check_limit
-from memifs._model import Model
-from memifs._numbers import exact
 
 _LINEAR = ("linear", "linear3D")
 _HARMLESS = {

@@ -7,10 +7,10 @@ from fractions import Fraction
 from functools import partial
 from itertools import takewhile
 
-from memifs._errors import InputError, quoted
+from memifs._core.errors import InputError, quoted
+from memifs._core.model import Model
+from memifs._core.numbers import MINUS_SIGNS, exact, is_decimal
 from memifs._files.entry import Entry, attempt
-from memifs._model import Model
-from memifs._numbers import MINUS_SIGNS, exact, is_decimal
 
 Line = tuple[int, str]
 _3D = re.compile(r"\(\s*3d\s*\)", re.IGNORECASE)

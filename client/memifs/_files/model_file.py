@@ -1,18 +1,15 @@
-"""The model file, in TOML and JSON."""
+"""Reading the model file, in TOML and JSON."""
 
 import json
 import re
 import tomllib
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
-from memifs._errors import InputError, quoted
-from memifs._files.schema import FORMAT_VERSION, read_model
-from memifs._files.text import check_writable, write_file
-from memifs._limits import LIMITS, check_limit
-from memifs._model import Map, Model
-from memifs._numbers import MINUS_SIGNS, plain
+from memifs._core.errors import InputError, quoted
+from memifs._core.limits import LIMITS, check_limit
+from memifs._core.model import Model, read_model
+from memifs._core.numbers import MINUS_SIGNS
 
 _STRING_OR_MINUS = re.compile(r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|([\u2212\u2013])')
 _LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{LIMITS['number_length'] + 1},}}")
@@ -60,65 +57,3 @@ def _hint(text: str, error: Exception) -> str:
         if re.search(pattern, line):
             return f"; {hint}"
     return ""
-
-
-def _map_data(each: Map) -> dict[str, Any]:
-    data: dict[str, Any] = {"label": each.label}
-    if each.word is not None:
-        data["word"] = each.word
-    if each.matrix is not None:
-        data["matrix"] = [[plain(x) for x in row] for row in each.matrix]
-    if each.scale is not None:
-        data["scale"] = plain(each.scale)
-    if each.rotate:
-        data["rotate"] = plain(each.rotate)
-    data["offset"] = [plain(x) for x in each.offset]
-    if each.weight is not None:
-        data["weight"] = plain(each.weight)
-    return data
-
-
-def model_data(model: Model) -> dict[str, Any]:
-    data = {
-        "version": FORMAT_VERSION,
-        "name": model.name,
-        "order": model.order if model.order != "address" else "",
-        "forbidden": list(model.forbidden),
-        "allowed": list(model.allowed or ()),
-        "transitions": [[plain(x) for x in row] for row in model.transitions or ()],
-        "start": list(model.start),
-        "edges": [{"from": e.source, "map": e.map, "to": e.target} for e in model.edges],
-        "maps": [_map_data(each) for each in model.maps],
-        "base": [_map_data(each) for each in model.base],
-    }
-    return {key: value for key, value in data.items() if value}
-
-
-def _inline(value: Any) -> str:
-    """A TOML value on one line. Libraries that write TOML give each matrix entry its own line."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def model_toml(model: Model) -> str:
-    lines = []
-    for key, value in model_data(model).items():
-        if isinstance(value, list) and (len(value) > 12 or not isinstance(value[0], str)):
-            lines += [f"{key} = [", *(f"  {_inline(item)}," for item in value), "]"]
-        else:
-            lines.append(f"{key} = {_inline(value)}")
-    return "\n".join(lines) + "\n"
-
-
-def check_model_ending(path: Path | None) -> None:
-    if path and check_writable(path).suffix.lower() not in (".toml", ".json"):
-        raise InputError(f"{path}: a model file ends in .toml or .json")
-
-
-def save_model(model: Model, path: Path) -> None:
-    check_model_ending(path)
-    if path.suffix.lower() == ".json":
-        write_file(path, json.dumps(model_data(model), ensure_ascii=False) + "\n")
-    else:
-        write_file(path, model_toml(model))

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from memifs._errors import InputError, quoted
-from memifs._files.text import ending, open_text, reading
+from memifs._core.errors import InputError, quoted
+from memifs._core.files import reading
+from memifs._core.options import BREAK, DNA
+from memifs._files.text import ending, open_text
 
-BREAK = 255  # no word spans this byte
-DNA = "ACGT"
 _FASTA_ENDINGS = (".fa", ".fasta", ".fna", ".fas", ".ffn", ".fsa")
 _BLOCK = 1 << 20
 _UNKNOWN_BASES = "NRYKMSWBDHVX-.*"

@@ -13,9 +13,10 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from memifs._errors import InputError, MemifsWarning, quoted
-from memifs._files.text import ending, open_text, reading, write_file
-from memifs._numbers import MINUS_SIGNS
+from memifs._core.errors import InputError, MemifsWarning, quoted
+from memifs._core.files import reading, write_file
+from memifs._core.numbers import MINUS_SIGNS
+from memifs._files.text import ending, open_text
 
 _BLOCK_ROWS = 1 << 15
 _LONGEST_LINE, _LONGEST_QUOTE = 1 << 20, 1 << 13

@@ -1,18 +1,14 @@
-"""Opening text however it was saved, and writing files so that a failure loses nothing."""
+"""Opening text however it was saved."""
 
 import codecs
 import gzip
 import io
-import os
-import secrets
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import TextIO
 
-from memifs._errors import InputError, NotFoundError
-from memifs._limits import LIMITS, check_limit
+from memifs._core.limits import LIMITS, check_limit
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,19 +41,6 @@ def ending(path: Path) -> str:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Put the file's name on whatever goes wrong inside."""
-    try:
-        yield
-    except FileNotFoundError:
-        raise NotFoundError(f"{path}: no such file") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-
-
-@contextmanager
 def open_text(path: Path, errors: str = "memifs-legacy") -> Iterator[TextIO]:
     """Open plain or gzipped text. Bytes that are not UTF-8 are read as Windows-1252."""
     with path.open("rb") as file:
@@ -80,39 +63,3 @@ def read_text(path: Path) -> str:
         text = file.read(LIMITS["file_bytes"] + 1)
     check_limit("file_bytes", len(text), "the file has at least {} characters")
     return text.partition("\x1a")[0]  # Ctrl-Z ends a DOS file
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-
-
-def check_writable(path: Path) -> Path:
-    """Refuse before the work, and not after it."""
-    with writing(path):
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-        if path.is_dir() or not os.access(path.parent, os.W_OK):
-            raise InputError(f"cannot write {path}: it is a folder, or its folder is read-only")
-    return path
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write beside `path`, and take its place only when all is written."""
-    draft = path.with_name(f".{secrets.token_hex(6)}.part")
-    with writing(path):
-        try:
-            with draft.open("xb") as file:
-                yield file
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
-
-
-def write_file(path: Path, content: str | bytes) -> None:
-    with replacing(path) as file:
-        file.write(content.encode() if isinstance(content, str) else content)

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from memifs_service.arrays import Array
 from memifs_service.cache import Cache
+from memifs_service.errors import DeviceMemoryError
 
 Buffer = Any  # an array in the backend's own memory
 PIECE = np.dtype(
@@ -23,10 +24,6 @@ _RESIDENT_BYTES = 256 << 20
 def int32s(*values: int) -> list[np.int32]:
     """Arguments for a kernel. CuPy would pass a plain int as 64 bits."""
     return [np.int32(value) for value in values]
-
-
-class DeviceMemoryError(MemoryError):
-    """The device is out of memory. A smaller batch may fit."""
 
 
 class Backend(ABC):

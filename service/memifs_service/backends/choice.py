@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from threading import Lock
 
-from memifs._errors import BackendError, one_of
-from memifs._results import BackendInfo
+from memifs._core.errors import BackendError, one_of
+from memifs._core.results import BackendInfo
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.cuda import CudaBackend
 from memifs_service.backends.fallback import NumpyBackend

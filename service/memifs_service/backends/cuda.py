@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from memifs._errors import BackendError
-from memifs._stopping import checkpoint
+from memifs._core.errors import BackendError
 from memifs_service.arrays import Array
-from memifs_service.backends.backend import Backend, Buffer, DeviceMemoryError
+from memifs_service.backends.backend import Backend, Buffer
+from memifs_service.cancellation import checkpoint
+from memifs_service.errors import DeviceMemoryError
 
 KERNELS = Path(__file__).parent / "kernels"
 OPTIONS = ("--std=c++17", "--fmad=false")  # fused multiply-adds would round unlike NumPy

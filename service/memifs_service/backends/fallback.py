@@ -9,9 +9,9 @@ from functools import reduce
 
 import numpy as np
 
-from memifs._stopping import checkpoint
 from memifs_service.arrays import Array, Floats, mix, ranges, search, uniform
 from memifs_service.backends.backend import HAIR, TALLY_BINS, Backend, Buffer
+from memifs_service.cancellation import checkpoint
 
 _LONG_RUN = 1500
 _MOST_CHECKED = 64

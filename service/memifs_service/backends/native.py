@@ -6,9 +6,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from memifs._errors import BackendError
-from memifs._stopping import checkpoint
+from memifs._core.errors import BackendError
 from memifs_service.backends.backend import Backend, Buffer
+from memifs_service.cancellation import checkpoint
 
 
 class NativeBackend(Backend):

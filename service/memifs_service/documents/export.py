@@ -1,21 +1,19 @@
 """Models in the formats of Fractint and flam3, where those can express them."""
 
 import re
+from collections.abc import Callable
 from xml.etree import ElementTree
 
 import numpy as np
 
-from memifs._errors import InputError
-from memifs._limits import check_limit
-from memifs._requests import RenderOptions
-from memifs_service.analysis.reduction import reduce_memory
+from memifs._core.errors import InputError
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Floats
-from memifs_service.backends.fallback import NumpyBackend
+from memifs_service.colours import PALETTES
 from memifs_service.geometry.measure import is_weighted
-from memifs_service.rendering import canvas, framing
-from memifs_service.rendering.scene import chaos_scene
-from memifs_service.rendering.shade import PALETTES
+from memifs_service.geometry.view import Box
 from memifs_service.system import System
+from memifs_service.theory.reduction import reduce_memory
 from memifs_service.words import language, returns
 from memifs_service.words.perron import edge_frequencies
 from memifs_service.words.rules import pair_factors
@@ -68,7 +66,7 @@ def fractint(system: System) -> Exported:
     return "\n".join([heading + " {", *(f"  {_numbers(row)}" for row in rows), "}\n"]), notes
 
 
-def flame(system: System) -> Exported:
+def flame(system: System, default_view: Callable[[System, int], Box]) -> Exported:
     if system.maps.d == 3:
         raise InputError("flam3 has only two dimensions")
     if not language.is_irreducible(system.automaton):
@@ -84,7 +82,9 @@ def flame(system: System) -> Exported:
         system, notes = System(reduction.model), reduction.warnings
     weight, chaos = _game(system)
     root = ElementTree.Element(
-        "flame", {"name": "".join(filter(str.isprintable, name)) or "memifs"} | _camera(system)
+        "flame",
+        {"name": "".join(filter(str.isprintable, name)) or "memifs"}
+        | _camera(default_view(system, 1024)),
     )
     maps, used = system.maps.padded(), np.flatnonzero(weight)
     for place, i in enumerate(used):
@@ -131,9 +131,7 @@ def _game(system: System) -> tuple[Floats, Floats]:
     return weight / np.maximum(first @ chaos, 1e-300), chaos
 
 
-def _camera(system: System) -> dict[str, str]:
-    options = canvas.checked(RenderOptions(width=1024, height=1024), 2)
-    view = framing.settled(system, chaos_scene(system), options, NumpyBackend()).view
+def _camera(view: Box) -> dict[str, str]:
     x0, y0, x1, y1 = map(float, view)
     return {
         "size": "1024 1024",

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from memifs._errors import InputError
-from memifs._limits import check_limit
-from memifs._stopping import checkpoint
+from memifs._core.errors import InputError
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Floats, Ints
+from memifs_service.cancellation import checkpoint
 from memifs_service.documents.svg import FAINT, FILL, INK, Svg
 from memifs_service.geometry.hull import hull_vertices
 from memifs_service.geometry.maps import Maps
-from memifs_service.rendering.canvas import camera
+from memifs_service.geometry.view import camera
 from memifs_service.system import System
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import word_count, words_of_length

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._errors import LimitError
+from memifs._core.errors import LimitError
 from memifs_service.arrays import Ints
 from memifs_service.documents.svg import FAINT, FILL, INK, ROME, Svg
 from memifs_service.system import System

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._stopping import checkpoint
 from memifs_service.arrays import Floats
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import Measure
 from memifs_service.geometry.paths import Paths

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._limits import check_limit
-from memifs._stopping import checkpoint
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Columns, Floats, Ints
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import Measure
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from memifs._stopping import checkpoint
 from memifs_service.arrays import Floats, Ints
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.extent import anchors
 from memifs_service.geometry.maps import Maps
 from memifs_service.words.graph import Graph

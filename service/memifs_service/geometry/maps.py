@@ -11,9 +11,9 @@ from threading import Lock
 
 import numpy as np
 
-from memifs._model import Map
-from memifs._stopping import checkpoint
+from memifs._core.maps import Map
 from memifs_service.arrays import Array, Columns, Floats
+from memifs_service.cancellation import checkpoint
 
 FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from memifs._errors import InputError
-from memifs._model import Model
+from memifs._core.errors import InputError
+from memifs._core.model import Model
 from memifs_service.arrays import Floats, Ints, search
 from memifs_service.geometry.maps import Maps
 from memifs_service.words.automaton import determinize, minimize

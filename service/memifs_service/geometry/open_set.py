@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 from flint import fmpq, fmpq_mat
 
-from memifs._model import Map
-from memifs._stopping import checkpoint
+from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.hull import facets, hull_vertices, images, spanning_axes
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.words.graph import Graph
@@ -62,7 +62,7 @@ def _hulls_are_apart(graph: Graph, used: Sequence[Map]) -> bool:
         return True
     if any(map(is_rounded, used)):
         return bool(doubt < 2 * _TOUCHING * size)
-    return _only_touch(graph, exact, vertices, axes, size, contacts)
+    return _interiors_are_disjoint(graph, exact, vertices, axes, size, contacts)
 
 
 def _differences(one: Array, other: Array) -> Array:
@@ -70,7 +70,7 @@ def _differences(one: Array, other: Array) -> Array:
     return np.asarray((one[:, None] - other[None]).reshape(-1, one.shape[1]))
 
 
-def _only_touch(
+def _interiors_are_disjoint(
     graph: Graph,
     exact: Maps,
     rough: list[Floats],

@@ -1,1 +1,1 @@
-"""From a system and a view to a picture: plan, accumulate, shade, encode."""
+"""From a view to counts: framing, planning and painting."""

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from memifs._limits import check_limit
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Array, Bools, Floats, mix, uniform
 from memifs_service.backends.backend import PIECE, Backend, int32s
-from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.backends.scene import Scene, host_points
+from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, both, meets, split_samples, thinned
 from memifs_service.rendering.plan import Painter, Plan, refined
-from memifs_service.rendering.scene import Scene, host_points
 from memifs_service.rendering.survey import share_out, survey
 from memifs_service.rendering.zoom import first_pieces
 from memifs_service.system import System

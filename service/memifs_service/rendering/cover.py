@@ -9,14 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from memifs._errors import LimitError
-from memifs._limits import LIMITS
+from memifs._core.errors import LimitError
+from memifs._core.limits import LIMITS
 from memifs_service.arrays import Array, Floats
-from memifs_service.backends.backend import Backend, Buffer, DeviceMemoryError, int32s
-from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.backends.backend import Backend, Buffer, int32s
+from memifs_service.backends.scene import Scene
+from memifs_service.errors import DeviceMemoryError
+from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, meets, split_mass
 from memifs_service.rendering.plan import Painter, Plan, missed, refined
-from memifs_service.rendering.scene import Scene
 from memifs_service.rendering.zoom import first_pieces
 from memifs_service.system import System
 

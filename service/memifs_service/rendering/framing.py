@@ -5,21 +5,23 @@ from fractions import Fraction
 
 import numpy as np
 
-from memifs._errors import InputError, quoted
-from memifs._limits import check_limit
-from memifs._requests import RenderOptions
+from memifs._core.errors import InputError, quoted
+from memifs._core.limits import check_limit
+from memifs._core.options import RenderOptions
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.fallback import NumpyBackend
+from memifs_service.backends.scene import Scene, chaos_scene, host_points
 from memifs_service.geometry.extent import reach
-from memifs_service.rendering.canvas import Box, camera, fractions, framed
-from memifs_service.rendering.scene import Scene, host_points
+from memifs_service.geometry.view import Box, camera, fractions, read_view
+from memifs_service.rendering.options import checked, framed
 from memifs_service.rendering.zoom import FixedPoint
 from memifs_service.system import System
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import read
 
 
-def settled(
+def with_view(
     system: System, scene: Scene, options: RenderOptions, backend: Backend
 ) -> RenderOptions:
     """The options with their size and view filled in."""
@@ -29,6 +31,12 @@ def settled(
     elif not options.view:
         around = _whole_box(system, scene, camera(d, options.angle), backend)
     return framed(options, d, around)
+
+
+def default_view(system: System, side: int) -> Box:
+    """The view of a square picture of a system in the plane, `side` pixels across."""
+    options = checked(RenderOptions(width=side, height=side), 2)
+    return read_view(with_view(system, chaos_scene(system), options, NumpyBackend()).view)
 
 
 def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -> Box:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._errors import InputError
-from memifs._limits import check_limit
-from memifs._requests import RenderOptions
+from memifs._core.errors import InputError
+from memifs._core.limits import check_limit
+from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
-from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Pieces, meets
 from memifs_service.rendering.plan import Painter, Plan
 from memifs_service.rendering.render import Render, recipe

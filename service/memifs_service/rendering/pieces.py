@@ -8,9 +8,9 @@ import numpy as np
 
 from memifs_service.arrays import Array, Bools, Columns, Floats, Ints, mix, uniform
 from memifs_service.backends.backend import HAIR
+from memifs_service.backends.scene import Scene
 from memifs_service.geometry.maps import Maps, times
-from memifs_service.rendering.canvas import Canvas
-from memifs_service.rendering.scene import Scene
+from memifs_service.pictures.canvas import Canvas
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from itertools import groupby
 
 import numpy as np
 
-import memifs
-from memifs._errors import InputError
-from memifs._stopping import checkpoint
+from memifs._core import VERSION
+from memifs._core.errors import InputError
 from memifs_service.arrays import Array, Bools, Floats, Ints
 from memifs_service.backends.backend import Backend
-from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.backends.scene import Scene
+from memifs_service.cancellation import checkpoint
+from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.rendering.pieces import Bounds, Pieces, meets
-from memifs_service.rendering.scene import Scene
 
 _SHARED_PIECES = 200_000
 
@@ -54,7 +54,7 @@ class Plan:
 
     def fingerprint(self) -> str:
         """Tiles from plans with the same fingerprint fit together."""
-        digest = hashlib.sha256(repr((memifs.__version__, self.canvas, self.tiles)).encode())
+        digest = hashlib.sha256(repr((VERSION, self.canvas, self.tiles)).encode())
         for column in vars(self.pieces).values():
             digest.update(column.tobytes())
         return digest.hexdigest()[:16]

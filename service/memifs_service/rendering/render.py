@@ -8,19 +8,23 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from memifs._requests import RenderOptions
-from memifs._results import RenderReport
+from memifs._core.model import model_data
+from memifs._core.options import RenderOptions
+from memifs._core.results import RenderReport
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.scene import chaos_scene, set_scene
+from memifs_service.cancellation import checkpoint
+from memifs_service.geometry import view
 from memifs_service.parallel import in_parallel
-from memifs_service.rendering import canvas, framing
-from memifs_service.rendering.aggregate import Aggregate, Packed, Packer
-from memifs_service.rendering.canvas import Canvas, Tile
+from memifs_service.pictures.aggregate import Aggregate, Packed, Packer
+from memifs_service.pictures.canvas import Canvas, Tile
+from memifs_service.pictures.encode import encode
+from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
 from memifs_service.rendering.cover import plan_cover
-from memifs_service.rendering.encode import encode
+from memifs_service.rendering.options import checked
 from memifs_service.rendering.pieces import Pieces
 from memifs_service.rendering.plan import Painter, Plan
-from memifs_service.rendering.scene import chaos_scene, set_scene
 from memifs_service.system import System
 
 _IN_MEMORY = 1 << 25  # counters
@@ -43,12 +47,12 @@ class Render:
     @staticmethod
     def of(system: System, options: RenderOptions, backend: Backend) -> Render:
         began, d = time.monotonic(), system.maps.d
-        options = canvas.checked(options, d)
+        options = checked(options, d)
         if options.algorithm == "deterministic":
             system.descending("the deterministic algorithm")
         scene = chaos_scene(system) if options.algorithm == "chaos" else set_scene(system)
-        options = framing.settled(system, scene, options, backend)
-        camera = canvas.camera(d, options.angle)
+        options = framing.with_view(system, scene, options, backend)
+        camera = view.camera(d, options.angle)
         grid = Canvas.of(options, d, len(system.maps))
         if options.algorithm == "chaos":
             plan = plan_chaos(system, scene, grid, camera, options.samples, options.seed, backend)
@@ -115,6 +119,6 @@ def recipe(options: RenderOptions, system: System | None = None) -> str:
     if options.format != "png":
         return ""
     settings = {k: v for k, v in asdict(options).items() if v and k not in ("backend", "format")}
-    model = system and system.remember("data", system.model.to_dict)
+    model = system and system.remember("data", lambda: model_data(system.model, checkpoint))
     text = json.dumps({"version": 1, "model": model, "options": settings})
     return text if len(text) <= _LONGEST_RECIPE else recipe(options)

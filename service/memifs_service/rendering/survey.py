@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from memifs_service.arrays import Floats, Ints, mix, uniform
-from memifs_service.rendering.canvas import Canvas
+from memifs_service.backends.scene import Scene
+from memifs_service.pictures.canvas import Canvas
 from memifs_service.rendering.pieces import Bounds, Pieces, both, meets, split_mass
 from memifs_service.rendering.plan import missed
-from memifs_service.rendering.scene import Scene
 
 _MOST_ON_EDGE = 20_000
 _PROBES = 1 << 16

@@ -10,14 +10,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from memifs._errors import LimitError
-from memifs._limits import check_limit
-from memifs._stopping import checkpoint
+from memifs._core.errors import LimitError
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Array, Bools, Floats, mix
+from memifs_service.backends.scene import Scene
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps, times
-from memifs_service.rendering.canvas import Canvas, fractions
+from memifs_service.geometry.view import fractions
+from memifs_service.pictures.canvas import Canvas
 from memifs_service.rendering.pieces import Pieces, child_keys, meets
-from memifs_service.rendering.scene import Scene
 from memifs_service.system import System
 
 _DOUBLES_HOLD = 1 << 24

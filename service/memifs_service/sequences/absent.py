@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from memifs._errors import InputError, LimitError
-from memifs._limits import check_limit
-from memifs._results import AbsentWord, Words
-from memifs._stopping import checkpoint
+from memifs._core.errors import InputError, LimitError
+from memifs._core.limits import check_limit
+from memifs._core.results import AbsentWord, Words
 from memifs_service.arrays import Array
-from memifs_service.data.symbols import Symbols
+from memifs_service.cancellation import checkpoint
+from memifs_service.inputs.symbols import Symbols
 from memifs_service.sequences.driven import corner_model
 from memifs_service.words.automaton import forbidding, minimize
 from memifs_service.words.language import entropy

@@ -1,25 +1,17 @@
-"""Driven IFS: apply the map that each symbol names, and plot where the point goes."""
+"""Driven IFS: apply the map that each symbol names, and follow the point."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from memifs._errors import InputError, quoted
-from memifs._files.sequence import BREAK, DNA
-from memifs._model import Map, Model
-from memifs._requests import RenderOptions
-from memifs._stopping import checkpoint
+from memifs._core.errors import InputError, quoted
+from memifs._core.maps import Map
+from memifs._core.model import Model
+from memifs._core.options import DNA
 from memifs_service.arrays import Array, Floats
-from memifs_service.backends.backend import Backend
-from memifs_service.data.symbols import Symbols
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
-from memifs_service.rendering import canvas, framing
-from memifs_service.rendering.orbit import orbit_render
-from memifs_service.rendering.render import Render
-from memifs_service.rendering.scene import set_scene
 from memifs_service.system import System
 
 _JEFFREY = [(0, 0), (0, 1), (1, 1), (1, 0)]  # A, C, G and T (Jeffrey, 1990)
@@ -52,7 +44,7 @@ def follow(maps: Maps, letters: Array, start: Floats, history: int) -> Floats:
     return points[history:].swapaxes(0, 1).reshape(-1, maps.d)[:count]
 
 
-def _letters(system: System, alphabet: str) -> tuple[list[int], tuple[str, ...]]:
+def letters_of(system: System, alphabet: str) -> tuple[list[int], tuple[str, ...]]:
     """Symbols name maps by label if they all can, and otherwise in order."""
     index = system.alphabet.index
     if set(alphabet) <= index.keys():
@@ -65,37 +57,3 @@ def _letters(system: System, alphabet: str) -> tuple[list[int], tuple[str, ...]]
         f"{symbol} drives {label}" for symbol, label in zip(alphabet, index, strict=False)
     )
     return list(range(len(alphabet))), (f"the symbols are not the maps' labels, so {pairs}",)
-
-
-def driven_render(
-    model: Model | None, symbols: Symbols, options: RenderOptions, backend: Backend
-) -> Render:
-    if model is None and not options.address:
-        options = replace(options, view=options.view or ("0", "0", "1", "1"))
-    system = System(Model((model or corner_model(symbols.alphabet)).maps))
-    rate = float(system.maps.norms().max())
-    if rate > 0.99:
-        raise InputError(
-            f"a driven IFS needs maps that each contract by 0.99, and one has the norm {rate:.6g}"
-        )
-    scene, d = set_scene(system), system.maps.d
-    options = framing.settled(system, scene, canvas.checked(options, d), backend)
-    letters, notes = _letters(system, symbols.alphabet)
-    grid = canvas.Canvas.of(options, d, len(letters))
-    placing = grid.placing(canvas.camera(d, options.angle), scene.origin, scene.radius)
-    if max(abs(placing.linear).max(), abs(placing.offset).max()) > 1 << 30:
-        raise InputError("the view is too small or too far away for a driven IFS")
-    placing = placing.rounded()
-    # A point is plotted once the symbols since the last break have fixed it to within a pixel.
-    pixels = max(2 * float(np.abs(placing.linear).max()), 2.0)
-    settling = math.ceil(math.log(pixels) / -math.log(max(rate, 1e-3)) - 1e-9)
-    table = scene.maps[np.resize(letters, BREAK + 1)]
-    table.linear[BREAK], table.offset[BREAK] = 0, 0
-
-    def points() -> Iterator[tuple[Floats, Array]]:
-        for text, run in symbols.with_history(2 * settling):
-            plotted = run >= settling
-            made = follow(table, text, np.zeros(scene.d), 2 * settling)[plotted]
-            yield placing(made), text[2 * settling :][plotted] % grid.layers
-
-    return orbit_render(options, grid, points, backend, notes)

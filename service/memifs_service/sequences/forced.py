@@ -8,22 +8,17 @@ the ones that give its Tables 1 to 3.
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
-from memifs._errors import InputError
-from memifs._limits import check_limit
-from memifs._requests import ForcedOrbit, RenderOptions
-from memifs._results import ForcedIfs
-from memifs._stopping import checkpoint
+from memifs._core.errors import InputError
+from memifs._core.limits import check_limit
+from memifs._core.options import ForcedOrbit
+from memifs._core.results import ForcedIfs
 from memifs_service.arrays import Array, Floats, mix
-from memifs_service.backends.backend import Backend
-from memifs_service.data.symbols import Symbols
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
-from memifs_service.rendering import canvas
-from memifs_service.rendering.orbit import orbit_render
-from memifs_service.rendering.render import Render
+from memifs_service.inputs.symbols import Symbols
 from memifs_service.sequences.absent import absent_words
 from memifs_service.sequences.driven import follow
 
@@ -83,21 +78,3 @@ def _growth(bits: Array) -> float:
     # Longer words than these would be undercounted.
     n = next(n for n in range(64, 0, -4) if words(n) < len(bits) / 50)
     return max(0.0, math.log2(words(n) * words(n // 4) / words(n // 2) ** 2) / (n / 4))
-
-
-def forced_render(request: ForcedOrbit, options: RenderOptions, backend: Backend) -> Render:
-    """Colour by address shows the last three maps."""
-    if options.address:
-        raise InputError("the forced IFS has no view by address")
-    points, is_b = orbit(request)
-    x0, y0, x1, y1 = map(Fraction, (*points.min(axis=0), *points.max(axis=0)))
-    options = canvas.framed(
-        canvas.checked(options, 2), 2, None if options.view else (x0, y0, x1, y1)
-    )
-    grid = canvas.Canvas.of(options, 2, 8)
-    placing = grid.placing(np.eye(2), np.zeros(2), np.ones(2))
-    if max(abs(placing.linear).max(), abs(placing.offset).max()) > 1 << 40:
-        raise InputError("the view is too small or too far away for the forced IFS")
-    word = (4 * is_b[:-2] + 2 * is_b[1:-1] + is_b[2:]) % grid.layers
-    plotted = placing.rounded()(points[2:])
-    return orbit_render(options, grid, lambda: iter([(plotted, word)]), backend, ())

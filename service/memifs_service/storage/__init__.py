@@ -1,1 +1,1 @@
-"""The data folder: stored models, jobs and uploads."""
+"""The data folder, and the models and uploads that are kept in it."""

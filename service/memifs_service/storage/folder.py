@@ -1,6 +1,5 @@
 """The data folder: its lock, its database, its format version and its allowance of space."""
 
-import errno
 import fcntl
 import os
 import shutil
@@ -13,7 +12,7 @@ from tempfile import TemporaryDirectory
 from threading import RLock
 from typing import Any
 
-from memifs._errors import InputError, StorageError
+from memifs._core.errors import InputError, StorageError
 
 FORMAT_VERSION = 1
 _SCHEMA = f"""
@@ -26,15 +25,6 @@ CREATE TABLE job (
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-def storage_error(error: OSError | sqlite3.Error) -> StorageError:
-    """Says what went wrong without naming any of the server's paths."""
-    if getattr(error, "errno", None) in _DISK_FULL or "full" in str(error).partition(":")[0]:
-        return StorageError("the server's disk is full")
-    cause = error.strerror if isinstance(error, OSError) else error
-    return StorageError(f"the server cannot use its disk, which may be full: {cause}")
 
 
 class Folder:

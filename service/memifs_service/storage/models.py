@@ -3,10 +3,11 @@
 import hashlib
 import json
 
-from memifs._errors import NotFoundError, quoted
-from memifs._model import Model
-from memifs._results import StoredModel
+from memifs._core.errors import NotFoundError, quoted
+from memifs._core.model import Model, model_data, read_model
+from memifs._core.results import StoredModel
 from memifs_service.cache import Cache
+from memifs_service.cancellation import checkpoint
 from memifs_service.storage.folder import Folder
 from memifs_service.system import System
 
@@ -15,7 +16,7 @@ _CACHE_BYTES = 512 << 20
 
 def content_of(model: Model) -> str:
     """The model file in JSON, written in one way only."""
-    return json.dumps(model.to_dict(), sort_keys=True, separators=(",", ":"))
+    return json.dumps(model_data(model, checkpoint), sort_keys=True, separators=(",", ":"))
 
 
 def _id_of(content: str) -> str:
@@ -67,7 +68,7 @@ class Models:
         return str(rows[0][0])
 
     def get(self, model_id: str) -> Model:
-        return Model.from_dict(json.loads(self._column("content", model_id)))
+        return read_model(json.loads(self._column("content", model_id)), checkpoint)
 
     def page(self, after: str, count: int) -> list[StoredModel]:
         sql = "SELECT id, name, maps FROM model WHERE id > ? ORDER BY id LIMIT ?"

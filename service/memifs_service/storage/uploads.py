@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from memifs._errors import NotFoundError, quoted
-from memifs._limits import check_limit
-from memifs._stopping import checkpoint
+from memifs._core.errors import NotFoundError, quoted
+from memifs._core.limits import check_limit
+from memifs_service.cancellation import checkpoint
 from memifs_service.storage.folder import Folder
 
 _KEPT_SECONDS = 3600

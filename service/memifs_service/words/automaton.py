@@ -6,9 +6,9 @@ from itertools import chain, count
 
 import numpy as np
 
-from memifs._limits import check_limit
-from memifs._stopping import checkpoint
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Bools, Ints, mix
+from memifs_service.cancellation import checkpoint
 from memifs_service.words.graph import Graph, explore
 
 Word = Sequence[int]

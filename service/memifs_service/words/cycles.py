@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from memifs._stopping import checkpoint
 from memifs_service.arrays import Bools, Floats, Ints
+from memifs_service.cancellation import checkpoint
 from memifs_service.words.graph import Graph
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._limits import check_limit
-from memifs._stopping import checkpoint
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Array, Bools, Ints, ranges
+from memifs_service.cancellation import checkpoint
 
 _SMALL = 32
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from memifs._limits import check_limit
+from memifs._core.limits import check_limit
 from memifs_service.arrays import Ints
 from memifs_service.words.automaton import Word, determinize, minimize
 from memifs_service.words.graph import Graph, explore

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._errors import InputError, LimitError
-from memifs._limits import LIMITS, check_limit
-from memifs._stopping import checkpoint
+from memifs._core.errors import InputError, LimitError
+from memifs._core.limits import LIMITS, check_limit
 from memifs_service.arrays import Ints
+from memifs_service.cancellation import checkpoint
 from memifs_service.words.automaton import allowing, determinize, minimize, substitute
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import (

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs._stopping import checkpoint
 from memifs_service.arrays import Floats
+from memifs_service.cancellation import checkpoint
 from memifs_service.words.graph import Graph
 
 _EPSILON = float(np.finfo(float).eps)

@@ -4,10 +4,11 @@ from functools import reduce
 
 import numpy as np
 
-from memifs._limits import check_limit
-from memifs._model import Alphabet, Model
-from memifs._stopping import checkpoint
+from memifs._core.limits import check_limit
+from memifs._core.model import Model
 from memifs_service.arrays import Floats
+from memifs_service.cancellation import checkpoint
+from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import (
     allowing,
     allowing_pairs,

@@ -1,0 +1,41 @@
+"""The fixed limits on input. docs/server.md lists them, and a server reports them."""
+
+import math
+
+from memifs._core.errors import LimitError
+
+LIMITS = {
+    "maps": 100_000,
+    "words": 2_000_000,
+    "word_length": 1_000,
+    "letters": 20_000_000,
+    "number_length": 4_000,
+    "file_bytes": 64 << 20,
+    "states": 2_000_000,
+    "subset_states": 200_000,
+    "transitions": 20_000_000,
+    "digits": 100_000,
+    "image_side": 1 << 17,
+    "pixels": 1 << 34,
+    "samples": 10**13,
+    "unbounded_samples": 2 * 10**10,
+    "zoom_digits": 1_000,
+    "walk_steps": 20_000,
+    "upload_bytes": 4 << 30,
+    "decoded_pixels": 1 << 27,
+    "boxes": 1 << 22,
+    "cut_pieces": 200_000_000,
+    "collage_edges": 100,
+    "orbit_steps": 5_000_000,
+    "word_table": 1 << 26,
+    "shapes": 100_000,
+    "cover_pieces": 400,
+}
+SLOWEST_RATIO = 0.999  # slower than this, a descent to pixel size takes too many steps
+
+
+def check_limit(name: str, value: float, what: str) -> None:
+    """Refuse a value past its limit. `what` holds `{}` where the value goes."""
+    if value > LIMITS[name]:
+        size = f"{math.ceil(value):,}" if value < 1e18 else f"about 1e{math.log10(value):.0f}"
+        raise LimitError(f"{what.replace('{}', size)}; the limit '{name}' is {LIMITS[name]:,}")

@@ -1,0 +1,94 @@
+"""A model as its author stated it: maps and rules, checked but not yet compiled."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from memifs._core.maps import Edge, Map, Matrix
+from memifs._core.numbers import plain
+from memifs._core.saving import save_model
+from memifs._core.schema import FORMAT_VERSION, Poll, carry_on, model_fields
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """An iterated function system with memory. Make one with `memifs.load` or `Model.from_dict`.
+
+    The fields are the keys of the model file. A word is a string: its labels run together if
+    every label is one character, and have spaces between them otherwise.
+    """
+
+    maps: tuple[Map, ...]
+    name: str = ""
+    forbidden: tuple[str, ...] = ()
+    allowed: tuple[str, ...] | None = None
+    transitions: Matrix | None = None
+    order: str = "address"
+    edges: tuple[Edge, ...] = ()
+    start: tuple[str, ...] = ()
+    base: tuple[Map, ...] = ()
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> Model:
+        """Check and read a dictionary shaped like the model file."""
+        return read_model(data)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the model's file."""
+        return model_data(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .toml or .json model file."""
+        save_model(self.to_dict(), Path(path))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {len(self.maps)} maps in {len(self.maps[0].offset)}D>"
+
+
+def read_model(data: object, poll: Poll = carry_on) -> Model:
+    """Check and read a dictionary shaped like the model file."""
+    return Model(**model_fields(data, poll))
+
+
+def _row_data(row: tuple[Fraction, ...], poll: Poll) -> list[int | float | str]:
+    poll()
+    return [plain(x) for x in row]
+
+
+def _map_data(each: Map, poll: Poll) -> dict[str, Any]:
+    poll()
+    data: dict[str, Any] = {"label": each.label}
+    if each.word is not None:
+        data["word"] = each.word
+    if each.matrix is not None:
+        data["matrix"] = [[plain(x) for x in row] for row in each.matrix]
+    if each.scale is not None:
+        data["scale"] = plain(each.scale)
+    if each.rotate:
+        data["rotate"] = plain(each.rotate)
+    data["offset"] = [plain(x) for x in each.offset]
+    if each.weight is not None:
+        data["weight"] = plain(each.weight)
+    return data
+
+
+def model_data(model: Model, poll: Poll = carry_on) -> dict[str, Any]:
+    """The content of a model's file, with the keys that have their defaults left out."""
+    data = {
+        "version": FORMAT_VERSION,
+        "name": model.name,
+        "order": model.order if model.order != "address" else "",
+        "forbidden": list(model.forbidden),
+        "allowed": list(model.allowed or ()),
+        "transitions": [_row_data(row, poll) for row in model.transitions or ()],
+        "start": list(model.start),
+        "edges": [{"from": e.source, "map": e.map, "to": e.target} for e in model.edges],
+        "maps": [_map_data(each, poll) for each in model.maps],
+        "base": [_map_data(each, poll) for each in model.base],
+    }
+    return {key: value for key, value in data.items() if value}

@@ -1,0 +1,158 @@
+"""Between protobuf and plain Python, for both ends. Dataclasses and messages match by name."""
+
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar
+
+import grpc
+from google.protobuf.message import Message
+from google.rpc import error_details_pb2, status_pb2
+
+from memifs._core import errors, options, results
+from memifs._core.errors import InputError, MemifsError
+from memifs._core.model import Model, model_data, read_model
+from memifs._core.schema import Poll, carry_on
+
+M = TypeVar("M", bound=Message)
+T = TypeVar("T")
+CHUNK = 1 << 20
+LARGEST_MESSAGE = 128 << 20
+STATUS_KEY = "grpc-status-details-bin"
+_CLASSES = vars(results) | vars(options)
+_CODES = grpc.StatusCode
+# Each error's status code and reason. A subclass comes before its base.
+_STATUSES: dict[type[MemifsError], tuple[grpc.StatusCode, str]] = {
+    errors.LimitError: (_CODES.INVALID_ARGUMENT, "LIMIT"),
+    errors.NotFoundError: (_CODES.NOT_FOUND, "NOT_FOUND"),
+    InputError: (_CODES.INVALID_ARGUMENT, "INPUT"),
+    errors.BackendError: (_CODES.FAILED_PRECONDITION, "BACKEND"),
+    errors.StorageError: (_CODES.RESOURCE_EXHAUSTED, "STORAGE"),
+    errors.AccessError: (_CODES.UNAUTHENTICATED, "ACCESS"),
+    errors.UnavailableError: (_CODES.UNAVAILABLE, "UNAVAILABLE"),
+    errors.CancelledError: (_CODES.CANCELLED, "CANCELLED"),
+    errors.DeadlineError: (_CODES.DEADLINE_EXCEEDED, "DEADLINE"),
+    MemifsError: (_CODES.INTERNAL, "INTERNAL"),
+}
+
+
+def status_of(error: MemifsError) -> tuple[grpc.StatusCode, str]:
+    return next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+
+
+def error_of(reason: str, message: str) -> MemifsError:
+    return next((kind for kind, (_, r) in _STATUSES.items() if r == reason), MemifsError)(message)
+
+
+def status_message(error: MemifsError) -> Any:
+    """A google.rpc.Status. The text is cut short, since gRPC drops trailers over 8 KB."""
+    code, reason = status_of(error)
+    text = str(error).encode(errors="replace")[:1500].decode(errors="ignore")
+    status = status_pb2.Status(code=code.value[0], message=text)
+    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="memifs"))
+    return status
+
+
+def error_from_status(status: Any) -> MemifsError:
+    info = error_details_pb2.ErrorInfo()
+    for detail in status.details:
+        detail.Unpack(info)
+    return error_of(info.reason, status.message)
+
+
+def error_from_call(call: Any) -> MemifsError:
+    for key, value in call.trailing_metadata() or ():
+        if key == STATUS_KEY:
+            return error_from_status(status_pb2.Status.FromString(value))
+    if call.code() == _CODES.RESOURCE_EXHAUSTED:
+        return errors.LimitError(f"past the limit 'message_bytes': {call.details()}")
+    if call.code() == _CODES.DEADLINE_EXCEEDED:
+        return errors.DeadlineError("the deadline passed")
+    reason = next((r for code, r in _STATUSES.values() if code == call.code()), "")
+    return error_of(reason, call.details() or call.code().name)
+
+
+def build(kind: type[M], /, **values: Any) -> M:
+    """A message, from values that may hold dataclasses, tuples and None."""
+    try:
+        return kind(**_wired(values, carry_on))
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"an argument is of the wrong kind or size: {str(error)[:100]}") from None
+
+
+def to_message(kind: type[M], value: Any, poll: Poll = carry_on) -> M:
+    return kind(**_wired(value, poll))
+
+
+def _wired(value: Any, poll: Poll) -> Any:
+    if isinstance(value, Model):
+        return _model_fields(value, poll)
+    if is_dataclass(value):
+        poll()
+        named = {field.name.rstrip("_"): getattr(value, field.name) for field in fields(value)}
+        if isinstance(value, results.Rules):
+            named["counts"] = list(map(str, value.counts))
+        return _wired(named, poll)
+    if isinstance(value, dict):
+        return {key: _wired(item, poll) for key, item in value.items() if item is not None}
+    if isinstance(value, tuple | list):
+        return [math.nan if item is None else _wired(item, poll) for item in value]
+    return value
+
+
+def from_message(kind: type[T], message: Any, poll: Poll = carry_on) -> T:
+    value: T = _unwired(message, poll)
+    assert isinstance(value, kind)
+    return value
+
+
+def _unwired(message: Any, poll: Poll) -> Any:
+    if not isinstance(message, Message):
+        return message
+    if message.DESCRIPTOR.name == "Model":
+        return read_model(_model_data(message, poll), poll)
+    kind, values = _CLASSES[message.DESCRIPTOR.name], dict[str, Any]()
+    for field in fields(kind):
+        name = field.name.rstrip("_")
+        wire, value = message.DESCRIPTOR.fields_by_name[name], getattr(message, name)
+        if wire.is_repeated:
+            values[field.name] = tuple(_unwired(item, poll) for item in value)
+        else:
+            values[field.name] = (
+                None if wire.has_presence and not message.HasField(name) else _unwired(value, poll)
+            )
+    if kind is results.Rules:
+        values["counts"] = tuple(map(int, values["counts"]))
+    if kind is results.Spectrum:
+        values["beta"] = tuple(None if math.isnan(beta) else beta for beta in values["beta"])
+    return kind(**values)
+
+
+def _model_fields(model: Model, poll: Poll) -> dict[str, Any]:
+    def wired(key: str, value: Any) -> Any:
+        poll()
+        if key in ("matrix", "transitions"):
+            return [{"entries": list(map(str, row))} for row in value]
+        if key in ("maps", "base"):
+            return [{name: wired(name, item) for name, item in each.items()} for each in value]
+        if key == "offset":
+            return list(map(str, value))
+        return value if isinstance(value, list) else str(value)
+
+    return {
+        key: wired(key, value) for key, value in model_data(model, poll).items() if key != "version"
+    }
+
+
+def _model_data(message: Any, poll: Poll) -> Any:
+    """A message as the dictionary that a model file would give."""
+    poll()
+    if message.DESCRIPTOR.name == "Row":
+        return list(message.entries)
+    return {
+        field.name: [_model_data(item, poll) for item in value]
+        if field.message_type
+        else list(value)
+        if field.is_repeated
+        else value
+        for field, value in message.ListFields()
+    }

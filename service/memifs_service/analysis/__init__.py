@@ -1,1 +1,0 @@
-"""Figures and derived models: dimension, reductions, spectra, box counts and inference."""

@@ -1,1 +1,0 @@
-"""What users upload: pictures, points and sequences."""

@@ -1,1 +1,0 @@
-"""The gRPC edge. Protobuf types go no further in than this."""

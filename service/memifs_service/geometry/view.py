@@ -1,0 +1,38 @@
+"""What a picture shows: a rectangle of the plane, and the projection that leads to it."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from memifs._core.errors import InputError
+from memifs._core.numbers import exact
+from memifs_service.arrays import Array, Floats
+
+Box = tuple[Fraction, Fraction, Fraction, Fraction]
+
+
+def fractions(array: Floats) -> Array:
+    return np.asarray(np.frompyfunc(Fraction, 1, 1)(array))
+
+
+def camera(d: int, angle: Sequence[float]) -> Floats:
+    """The projection to the picture. In 3D, turn about the y axis, then tilt; 0,0 shows x and y."""
+    if d < 3:
+        return np.eye(2)
+    turn, tilt = np.radians(angle or (30, 20))
+    right = [np.cos(turn), 0, -np.sin(turn)]
+    up = [-np.sin(turn) * np.sin(tilt), np.cos(tilt), -np.cos(turn) * np.sin(tilt)]
+    return np.array([right, up]).round(15)
+
+
+def read_view(view: Sequence[str]) -> Box:
+    if len(view) not in (2, 4):
+        raise InputError(f"the view takes four numbers, X0,Y0,X1,Y1, and {len(view)} were given")
+    numbers = [exact(x, "the view") for x in view]
+    x0, y0, x1, y1 = (
+        numbers if len(view) == 4 else (numbers[0], Fraction(0), numbers[1], Fraction(1))
+    )
+    if x1 <= x0 or y1 <= y0:
+        raise InputError("the view is X0,Y0,X1,Y1, with X0 below X1 and Y0 below Y1")
+    return x0, y0, x1, y1

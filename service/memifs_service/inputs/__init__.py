@@ -1,0 +1,1 @@
+"""What users upload, decoded: pictures, points and sequences."""

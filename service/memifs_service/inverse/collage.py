@@ -1,0 +1,58 @@
+"""The collage theorem (Barnsley and others, 1986): how far an attractor can be from a target.
+
+With rules, each state s has its own part T_s of the target, and the collage of T_s is the union
+of map(T_t) over its edges. The bound holds whichever parts are chosen, so long as T_0 is all.
+"""
+
+import numpy as np
+
+from memifs._core.errors import InputError
+from memifs._core.limits import check_limit
+from memifs._core.results import Collage
+from memifs_service.arrays import Floats
+from memifs_service.geometry.hull import images
+from memifs_service.inverse import clouds
+from memifs_service.inverse.clouds import Cloud, Shape
+from memifs_service.system import System
+
+_COLLAGE_POINTS = 2_000_000
+
+
+def target_of(system: System, shape: Shape) -> Cloud:
+    check_limit("collage_edges", len(system.automaton.letter), "the collage would have {} parts")
+    if rate_of(system) >= 1:
+        raise InputError(
+            "the collage theorem needs maps that each contract, "
+            f"and one has the norm {rate_of(system):.6g}"
+        )
+    return clouds.cloud(
+        shape, clouds.dimension_of(system, shape), _COLLAGE_POINTS // len(system.automaton.letter)
+    )
+
+
+def rate_of(system: System) -> float:
+    return float(system.maps.norms()[system.automaton.letter].max())
+
+
+def _parts(system: System, target: Floats, most: int) -> list[Floats]:
+    """A point of the target goes to each state whose set is as near to it as the attractor is."""
+    if system.automaton.size == 1:
+        return [target]
+    sets = [clouds.model_cloud(system, state, most) for state in range(system.automaton.size)]
+    far = [clouds.nearest_in(clouds.tree_of(each.points), target)[0] for each in sets]
+    parts = [target[gap <= far[0] + each.error] for gap, each in zip(far, sets, strict=True)]
+    return [part if len(part) else each.points for part, each in zip(parts, sets, strict=True)]
+
+
+def measure_collage(system: System, target: Cloud) -> Collage:
+    graph, rate = system.automaton, rate_of(system)
+    parts = _parts(system, target.points, _COLLAGE_POINTS // 4 // graph.size)
+    gap = max(
+        clouds.hausdorff(part, np.vstack(images(graph, system.maps, parts, s)))
+        for s, part in enumerate(parts)
+    )
+    return Collage(gap, rate, gap / (1 - rate) + target.error, target.pixel, target.warnings)
+
+
+def collage(system: System, shape: Shape) -> Collage:
+    return measure_collage(system, target_of(system, shape))

@@ -1,0 +1,1 @@
+"""Renders that outlive their call: their records, their runner, and the cluster."""

@@ -1,0 +1,39 @@
+"""What a server renders with: its backends, its threads, its disk, and perhaps a cluster."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from memifs._core.options import RenderOptions
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.choice import Backends
+from memifs_service.jobs.cluster import Cluster
+from memifs_service.pictures.aggregate import Aggregate
+from memifs_service.rendering.render import Render
+from memifs_service.storage.folder import Folder
+
+
+@dataclass(frozen=True)
+class Renderer:
+    backends: Backends
+    threads: int
+    folder: Folder
+    cluster: Cluster | None
+
+    def backend_for(self, options: RenderOptions) -> tuple[Backend, str]:
+        """With a cluster, a backend's name is for the workers, and planning uses the best here."""
+        return self.backends.choose(
+            "auto" if self.cluster and options.backend == "cuda" else options.backend
+        )
+
+    def write(
+        self, render: Render, aggregate: Aggregate, path: Path
+    ) -> Generator[float, None, None]:
+        """Render to a file in the data folder, and yield the share that is done."""
+        remote = None
+        if self.cluster and render.plan.painter.travels:
+            remote = partial(self.cluster.paint, backend=render.options.backend)
+        for done in render.write(aggregate, path, self.threads, remote):
+            self.folder.check_room()
+            yield done

@@ -1,0 +1,80 @@
+"""A render's options: refusing bad ones, and filling in the defaults."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from memifs._core.errors import InputError, one_of
+from memifs._core.limits import check_limit
+from memifs._core.numbers import decimal_text
+from memifs._core.options import RenderOptions
+from memifs_service.colours import PALETTES, background_colour
+from memifs_service.geometry.view import Box, read_view
+
+FORMATS = ("png", "npy", "tiff", "dzi")
+_DEFAULT_SIDE = 1024
+_MARGIN = Fraction(27, 25)
+
+
+def checked(options: RenderOptions, d: int) -> RenderOptions:
+    """Refuse bad options, and fill in the defaults that do not depend on the set."""
+    if min(options.width, options.height) < 0 or (options.height and not options.width):
+        raise InputError("the width and height must be positive")
+    _check_size(options.width, options.height or 1, 1)
+    check_limit("samples", options.samples, "{} samples were asked for")
+    if options.view and options.address:
+        raise InputError("give a view or an address, not both")
+    if len(options.view) == 2 and d > 1:
+        raise InputError("the view takes four numbers, X0,Y0,X1,Y1, and 2 were given")
+    if len(options.angle) not in (0, 2) or not np.isfinite(options.angle).all():
+        raise InputError("the angle is two numbers of degrees: the turn and the tilt")
+    if options.samples < 0:
+        raise InputError("the number of samples must be positive")
+    if options.view:
+        read_view(options.view)
+    background_colour(options.background)
+    form = one_of(options.format, FORMATS, "format")
+    depth = int(one_of(str(options.depth or ""), ("8", "16"), "depth"))
+    fine = int(one_of(str(options.antialias or ""), ("1", "2", "4"), "anti-aliasing"))
+    color = one_of(options.color, ("density", "address"), "color")
+    if form == "dzi" and depth == 16:
+        raise InputError("DeepZoom tiles have 8 bits; for 16, write a PNG or TIFF")
+    return replace(
+        options,
+        format=form,
+        depth=depth,
+        antialias=1 if form == "npy" else fine,
+        color="density" if form == "npy" else color,
+        palette=one_of(options.palette, PALETTES, "palette"),
+        algorithm=one_of(options.algorithm, ("chaos", "deterministic"), "algorithm"),
+    )
+
+
+def _check_size(width: int, height: int, fine: int) -> None:
+    check_limit("image_side", max(width, height) * fine, "the render would be {} pixels across")
+    check_limit("pixels", width * height * fine**2, "the render would have {} pixels")
+
+
+def framed(options: RenderOptions, d: int, around: Box | None) -> RenderOptions:
+    """Fill in the size, view and samples. The view is put `around` a box if none was given."""
+    x0, y0, x1, y1 = around or read_view(options.view)
+    shape = Fraction(1, 8) if d == 1 else (y1 - y0) / (x1 - x0) if x1 > x0 else Fraction(8)
+    shape = min(max(shape, Fraction(1, 8)), Fraction(8))
+    across = options.width or _DEFAULT_SIDE / max(shape, Fraction(1))
+    width, height = round(across), options.height or max(1, round(across * shape))
+    _check_size(width, height, options.antialias)
+    view = options.view
+    if around:
+        pixel = _MARGIN * max((x1 - x0) / width, (y1 - y0) / height)
+        digits = math.log10(pixel.numerator) - math.log10(pixel.denominator)
+        unit = Fraction(10) ** (math.floor(digits) - 2)
+        pixel = math.ceil(pixel / unit) * unit
+        # The centre goes in the middle of a pixel, so that a line there is not split between two.
+        x0 = round(((x0 + x1) / 2 - pixel * (width // 2 + Fraction(1, 2))) / unit) * unit
+        y0 = round(((y0 + y1) / 2 - pixel * (height // 2 + Fraction(1, 2))) / unit) * unit
+        view = tuple(map(decimal_text, (x0, y0, x0 + pixel * width, y0 + pixel * height)))
+    pixels = width * options.antialias * (1 if d == 1 else height * options.antialias)
+    samples = options.samples or min(max(5 * 10**7, 30 * pixels), 2 * 10**10)
+    return replace(options, width=width, height=height, view=view, address="", samples=samples)

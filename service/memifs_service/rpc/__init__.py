@@ -1,0 +1,1 @@
+"""The gRPC server. Protobuf types go no further in than this."""

@@ -1,0 +1,66 @@
+"""What the servicers share, and how they find what a request refers to."""
+
+from dataclasses import dataclass
+
+from memifs._core.errors import InputError
+from memifs._core.model import Model
+from memifs._core.options import PictureUpload, SequenceUpload
+from memifs.v1 import data_pb2, model_pb2
+from memifs_service.inputs.picture import Ink, read_picture
+from memifs_service.inputs.points import Rows
+from memifs_service.inputs.symbols import Symbols, read_symbols
+from memifs_service.jobs.renderer import Renderer
+from memifs_service.jobs.runner import Runner
+from memifs_service.rpc.admission import Admission
+from memifs_service.rpc.messages import from_message
+from memifs_service.rpc.telemetry import Metrics
+from memifs_service.storage.models import Models
+from memifs_service.storage.uploads import Uploads
+from memifs_service.system import System
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`compute` admits work for the processor, and `streams` admits calls that mostly wait."""
+
+    models: Models
+    uploads: Uploads
+    runner: Runner
+    renderer: Renderer
+    metrics: Metrics
+    compute: Admission
+    streams: Admission
+    limits: dict[str, float]
+
+    def model(self, reference: model_pb2.ModelRef) -> Model:
+        if reference.HasField("id"):
+            return self.models.get(reference.id)
+        if not reference.HasField("model"):
+            raise InputError("the request names no model")
+        return from_message(Model, reference.model)
+
+    def system(self, reference: model_pb2.ModelRef) -> System:
+        if reference.HasField("id"):
+            return self.models.compile_stored(reference.id)
+        return self.models.compile(self.model(reference))
+
+    def ink(self, picture: data_pb2.PictureUpload) -> Ink:
+        return read_picture(self.uploads.path(picture.upload), from_message(PictureUpload, picture))
+
+    def symbols(self, sequence: data_pb2.SequenceUpload) -> Symbols:
+        return read_symbols(
+            self.uploads.path(sequence.upload), from_message(SequenceUpload, sequence)
+        )
+
+    def shape(self, shape: data_pb2.Shape) -> System | Ink | Rows:
+        if shape.HasField("picture"):
+            return self.ink(shape.picture)
+        if shape.HasField("points"):
+            return Rows(self.uploads.path(shape.points.upload), shape.points.columns)
+        return self.system(shape.model)
+
+
+def page_size(asked: int) -> int:
+    if asked < 0:
+        raise InputError("the page size cannot be negative")
+    return min(asked or 100, 1000)

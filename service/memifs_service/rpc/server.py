@@ -1,0 +1,205 @@
+"""Putting a server together, running it, and taking it apart in order."""
+
+import gc
+import logging
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from threading import Event, Thread
+from typing import Any
+
+import grpc
+from google.longrunning import operations_pb2_grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+
+from memifs._core.errors import InputError
+from memifs._core.limits import LIMITS, SLOWEST_RATIO
+from memifs._core.wire import LARGEST_MESSAGE
+from memifs.v1 import service_pb2_grpc
+from memifs_service.backends.choice import Backends
+from memifs_service.errors import as_client_error
+from memifs_service.jobs.cluster import Cluster
+from memifs_service.jobs.records import MOST_WAITING, Jobs
+from memifs_service.jobs.renderer import Renderer
+from memifs_service.jobs.runner import Runner
+from memifs_service.rpc.admission import Admission
+from memifs_service.rpc.interceptor import CallInterceptor
+from memifs_service.rpc.operations import Operations
+from memifs_service.rpc.resources import Resources
+from memifs_service.rpc.servicer import Servicer
+from memifs_service.rpc.settings import Settings
+from memifs_service.rpc.telemetry import Metrics, Prometheus, log_to_standard_error
+from memifs_service.storage.folder import Folder
+from memifs_service.storage.models import Models
+from memifs_service.storage.uploads import Uploads
+
+_log = logging.getLogger("memifs")
+_SERVICES = ("memifs.v1.MemifsService", "google.longrunning.Operations")
+_STREAMS, _SPARE_THREADS = 128, 16
+_GRACE_SECONDS = 5
+_OPTIONS = [
+    ("grpc.so_reuseport", 0),  # or a second server would share the port without a word
+    ("grpc.max_receive_message_length", LARGEST_MESSAGE),
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
+]
+
+
+class Server:
+    """Listens from the moment it is made. `address` has the port that was bound."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._stopping = settings, Event()
+        credentials = settings.credentials()
+        with ExitStack() as parts:
+            self._resources = _open_resources(settings, parts)
+            threads = parts.enter_context(
+                ThreadPoolExecutor(settings.slots + settings.queue + _STREAMS + _SPARE_THREADS)
+            )
+            self._grpc = grpc.server(
+                threads,
+                interceptors=[CallInterceptor(settings.tokens, self._resources.metrics)],
+                options=_OPTIONS,
+            )
+            self._health = self._add_services(parts.enter_context(ThreadPoolExecutor(2)))
+            self.address = self._bind(credentials)
+            self._resources.runner.start()
+            parts.callback(self._resources.runner.stop)
+            self._grpc.start()
+            self._parts = parts.pop_all()
+        self._maintenance = Thread(
+            target=self._expire_and_watch_health, name="housekeeping", daemon=True
+        )
+        self._maintenance.start()
+
+    def _add_services(self, health_threads: ThreadPoolExecutor) -> Any:
+        service_pb2_grpc.add_MemifsServiceServicer_to_server(Servicer(self._resources), self._grpc)  # type: ignore[no-untyped-call]
+        operations_pb2_grpc.add_OperationsServicer_to_server(
+            Operations(self._resources), self._grpc
+        )
+        checks = health.HealthServicer()
+        for name in _SERVICES:
+            checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+
+        def check(request: Any, context: Any, answer: Any = checks.Check) -> Any:
+            return answer(request, context)
+
+        # Threads of its own, so that a check is answered however busy the server is.
+        check.experimental_thread_pool = health_threads  # type: ignore[attr-defined]
+        checks.Check = check
+        health_pb2_grpc.add_HealthServicer_to_server(checks, self._grpc)
+        if not self._settings.private:
+            from grpc_reflection.v1alpha import reflection
+
+            reflection.enable_server_reflection(
+                [*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME], self._grpc
+            )
+        return checks
+
+    def _bind(self, credentials: grpc.ServerCredentials | None) -> str:
+        listen = self._settings.listen
+        # gRPC binds whichever of localhost's two addresses is free, so two servers could share it.
+        listen = (
+            listen.replace("localhost:", "127.0.0.1:", 1)
+            if listen.startswith("localhost:")
+            else listen
+        )
+        try:
+            port = (
+                self._grpc.add_secure_port(listen, credentials)
+                if credentials
+                else self._grpc.add_insecure_port(listen)
+            )
+        except RuntimeError:
+            cause = (
+                "the port is in use, or the address is not this machine's"
+                + ", or the key does not fit the certificate" * bool(credentials)
+            )
+            raise InputError(f"cannot listen on {listen}: {cause}") from None
+        return listen if self._settings.private else f"{listen.rpartition(':')[0]}:{port}"
+
+    def _expire_and_watch_health(self) -> None:
+        seconds = self._settings.keep_days * 86400
+        ticks = 0
+        while not self._stopping.wait(0.25):
+            if self._resources.renderer.backends.failed:
+                self._health.enter_graceful_shutdown()
+            if ticks % (240 if seconds > 600 else 2) == 0:
+                try:
+                    self._resources.runner.jobs.expire(seconds)
+                    self._resources.uploads.expire()
+                except Exception as failure:
+                    _log.warning(
+                        "expiry failed", extra={"fields": {"error": str(as_client_error(failure))}}
+                    )
+            ticks += 1
+
+    def stop(self, grace: float = 0) -> None:
+        """Calls get `grace` seconds to end. A running job keeps its tiles for the next start."""
+        self._stopping.set()
+        self._health.enter_graceful_shutdown()
+        self._resources.runner.stop()
+        self._grpc.stop(grace).wait()
+        self._maintenance.join()
+        self._parts.close()
+
+
+def _open_resources(settings: Settings, parts: ExitStack) -> Resources:
+    folder = parts.enter_context(
+        closing(Folder(settings.data, settings.storage_bytes, durable=not settings.private))
+    )
+    metrics = parts.enter_context(
+        closing(Prometheus(settings.metrics) if settings.metrics else Metrics())
+    )
+    cluster = (
+        parts.enter_context(closing(Cluster(settings.scheduler))) if settings.scheduler else None
+    )
+    backends, models = Backends(settings.backend), Models(folder)
+    if not settings.private:
+        backends.choose("auto")  # a backend that cannot run stops the start, and not each call
+    renderer = Renderer(backends, settings.render_threads, folder, cluster)
+    own_limits = {
+        "slowest_ratio": SLOWEST_RATIO,
+        "message_bytes": LARGEST_MESSAGE,
+        "queue": settings.queue,
+        "streams": _STREAMS,
+        "waiting_jobs": MOST_WAITING,
+        "storage_bytes": settings.storage_bytes,
+        "keep_days": settings.keep_days,
+    }
+    return Resources(
+        models=models,
+        uploads=Uploads(folder),
+        runner=Runner(Jobs(folder), models, renderer, metrics.plotted),
+        renderer=renderer,
+        metrics=metrics,
+        compute=Admission("queue", settings.slots, settings.queue, metrics),
+        streams=Admission("streams", _STREAMS, 0, Metrics()),
+        limits=LIMITS | own_limits,
+    )
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT."""
+    from threadpoolctl import threadpool_limits
+
+    log_to_standard_error()
+    # The matrices are small. BLAS threads would only spin, and starve the calls beside them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's copy, which loads later
+    threadpool_limits(1)
+    signalled = Event()
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: signalled.set())
+    server = Server(settings)
+    # The command collects garbage seldom, to start quickly. Here that would look like a leak.
+    gc.freeze()
+    gc.set_threshold(2000)
+    _log.info(
+        "listening", extra={"fields": {"address": server.address, "data": str(settings.data)}}
+    )
+    # A signal that lands on another thread would not end a wait with no timeout.
+    while not signalled.wait(0.5):
+        pass
+    _log.info("stopping")
+    server.stop(_GRACE_SECONDS)

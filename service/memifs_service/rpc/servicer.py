@@ -1,0 +1,158 @@
+"""MemifsService: the calls that store or stream, joined to those that compute one answer."""
+
+import hashlib
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from google.protobuf.empty_pb2 import Empty
+
+from memifs._core import VERSION
+from memifs._core.errors import InputError
+from memifs._core.model import Model
+from memifs._core.options import ForcedOrbit, RenderOptions
+from memifs._core.results import Limit, ServerInfo
+from memifs._core.wire import CHUNK, build
+from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2
+from memifs_service.backends.backend import Backend
+from memifs_service.rendering import render
+from memifs_service.rendering.driven import driven_render, forced_render
+from memifs_service.rpc.analyses import Analyses
+from memifs_service.rpc.messages import from_message, to_message
+from memifs_service.rpc.operations import changes, operation_of
+from memifs_service.rpc.resources import Resources, page_size
+
+_PROGRESS_SECONDS = 0.1
+
+
+class Servicer(Analyses):
+    def __init__(self, resources: Resources) -> None:
+        self.resources = resources
+
+    def GetServerInfo(self, request: object, context: object) -> service_pb2.ServerInfo:
+        backends = self.resources.renderer.backends
+        backend, _ = backends.choose("auto")
+        limits = tuple(Limit(*each) for each in self.resources.limits.items())
+        info = ServerInfo(VERSION, backend.name, backend.device, backends.describe(), limits)
+        return to_message(service_pb2.ServerInfo, info)
+
+    def CreateModel(
+        self, request: model_pb2.CreateModelRequest, context: object
+    ) -> model_pb2.StoredModel:
+        with self.resources.compute.slot():
+            return to_message(
+                model_pb2.StoredModel,
+                self.resources.models.create(from_message(Model, request.model)),
+            )
+
+    def GetModel(self, request: model_pb2.GetModelRequest, context: object) -> model_pb2.Model:
+        return to_message(model_pb2.Model, self.resources.models.get(request.id))
+
+    def ListModels(
+        self, request: model_pb2.ListModelsRequest, context: object
+    ) -> model_pb2.ListModelsResponse:
+        size = page_size(request.page_size)
+        found = self.resources.models.page(request.page_token, size + 1)
+        token = found[size - 1].id if len(found) > size else ""
+        return build(model_pb2.ListModelsResponse, models=found[:size], next_page_token=token)
+
+    def DeleteModel(self, request: model_pb2.DeleteModelRequest, context: object) -> Empty:
+        self.resources.models.delete(request.id)
+        return Empty()
+
+    def Upload(
+        self, requests: Iterator[data_pb2.UploadRequest], context: object
+    ) -> data_pb2.UploadResponse:
+        with self.resources.streams.slot():
+            return data_pb2.UploadResponse(
+                id=self.resources.uploads.receive(each.data for each in requests)
+            )
+
+    def DeleteUpload(self, request: data_pb2.DeleteUploadRequest, context: object) -> Empty:
+        self.resources.uploads.delete(request.id)
+        return Empty()
+
+    def _plan(
+        self, request: render_pb2.RenderRequest, options: RenderOptions, backend: Backend
+    ) -> render.Render:
+        if request.HasField("forced"):
+            return forced_render(from_message(ForcedOrbit, request.forced), options, backend)
+        if request.HasField("sequence"):
+            maps = self.resources.model(request.model) if request.HasField("model") else None
+            return driven_render(maps, self.resources.symbols(request.sequence), options, backend)
+        return render.Render.of(self.resources.system(request.model), options, backend)
+
+    def Render(
+        self, request: render_pb2.RenderRequest, context: object
+    ) -> Iterator[render_pb2.RenderResponse]:
+        """The file is finished before it is sent, so that a slow reader holds no compute slot."""
+        renderer, options = self.resources.renderer, from_message(RenderOptions, request.options)
+        with self.resources.streams.slot(), renderer.folder.temporary() as folder:
+            with self.resources.compute.slot():
+                backend, note = renderer.backend_for(options)
+                planned, told = self._plan(request, options, backend), 0.0
+                yield render_pb2.RenderResponse(progress=0)
+                with (
+                    closing(planned.scratch_aggregate(folder)) as aggregate,
+                    closing(renderer.write(planned, aggregate, folder / "result")) as steps,
+                ):
+                    for done in steps:
+                        if time.monotonic() > told + _PROGRESS_SECONDS:
+                            told = time.monotonic()
+                            yield render_pb2.RenderResponse(progress=done)
+                    report = planned.report(aggregate, note)
+            self.resources.metrics.plotted(report.samples)
+            yield render_pb2.RenderResponse(progress=1)
+            yield from (
+                render_pb2.RenderResponse(data=data) for data in _chunks(folder / "result", 0)
+            )
+        yield build(render_pb2.RenderResponse, report=report)
+
+    def SubmitJob(self, request: render_pb2.SubmitJobRequest, context: object) -> Any:
+        if len(request.request_id) > 200:
+            raise InputError("a request id has at most 200 characters")
+
+        def check() -> tuple[Model, RenderOptions]:
+            with self.resources.compute.slot():
+                system, options = (
+                    self.resources.system(request.model),
+                    from_message(RenderOptions, request.options),
+                )
+                backend, _ = self.resources.renderer.backend_for(options)
+                return system.model, render.Render.of(system, options, backend).options
+
+        runner, content = self.resources.runner, request.SerializeToString(deterministic=True)
+        record = runner.jobs.add(request.request_id, hashlib.sha256(content).hexdigest(), check)
+        runner.wake()
+        return operation_of(runner, record)
+
+    def WatchJob(
+        self, request: render_pb2.WatchJobRequest, context: object
+    ) -> Iterator[render_pb2.Job]:
+        runner = self.resources.runner
+        with self.resources.streams.slot():
+            for record in changes(runner, request.id):
+                yield to_message(
+                    render_pb2.Job, runner.describe(record, with_preview=request.preview)
+                )
+
+    def DownloadJob(
+        self, request: render_pb2.DownloadJobRequest, context: object
+    ) -> Iterator[render_pb2.DownloadJobResponse]:
+        runner = self.resources.runner
+        job = runner.describe(runner.jobs.get(request.id))
+        if job.state != "done":
+            raise InputError(f"the job is {job.state}, so it has no file")
+        if not 0 <= request.offset <= job.size_bytes:
+            raise InputError(f"the offset must be from 0 to the file's size, {job.size_bytes:,}")
+        with self.resources.streams.slot():
+            for data in _chunks(runner.result_of(job.id), request.offset):
+                yield render_pb2.DownloadJobResponse(data=data)
+
+
+def _chunks(path: Path, offset: int) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        file.seek(offset)
+        yield from iter(lambda: file.read(CHUNK), b"")

@@ -1,0 +1,56 @@
+"""How a server is set up, and the rule that keeps it from facing a network by accident."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import grpc
+
+from memifs._core.errors import InputError
+from memifs._core.network import is_loopback, read_pem
+from memifs_service.parallel import usable_cores
+
+
+@dataclass(frozen=True)
+class Settings:
+    listen: str
+    data: Path
+    backend: str = "auto"
+    threads: int = 0  # for each render; 0 is one to a core
+    queue: int = 64
+    storage_bytes: int = 100 << 30
+    keep_days: float = 7
+    scheduler: str | None = None
+    metrics: str | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    client_ca: Path | None = None
+    tokens: tuple[str, ...] = field(default=(), repr=False)
+    insecure: bool = False
+    private: bool = False  # an embedded server, whose folder does not outlive it
+
+    @property
+    def render_threads(self) -> int:
+        return self.threads or usable_cores()
+
+    @property
+    def slots(self) -> int:
+        """Calls that compute at once: several even on one core, so quick ones pass slow ones."""
+        return max(4, self.render_threads)
+
+    def credentials(self) -> grpc.ServerCredentials | None:
+        if (self.tls_cert is None) != (self.tls_key is None) or (
+            self.client_ca and not self.tls_cert
+        ):
+            raise InputError("TLS needs both --tls-cert and --tls-key, and --client-ca needs TLS")
+        is_guarded = self.tls_cert and (self.client_ca or self.tokens)
+        if not (self.private or is_loopback(self.listen) or is_guarded or self.insecure):
+            raise InputError(
+                f"{self.listen} is not loopback. To listen there, give TLS (--tls-cert, --tls-key) "
+                "with tokens or --client-ca; or say --insecure, to let anyone in"
+            )
+        key, cert, authority = map(read_pem, (self.tls_key, self.tls_cert, self.client_ca))
+        if key is None or cert is None:
+            return None
+        return grpc.ssl_server_credentials(
+            [(key, cert)], authority, require_client_auth=bool(authority)
+        )

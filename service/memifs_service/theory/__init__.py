@@ -1,0 +1,1 @@
+"""What follows from a model alone: rules, classes, reductions, dimensions and spectra."""

@@ -1,0 +1,83 @@
+"""What a model's rules come to, in the model's own labels."""
+
+from itertools import islice
+
+import numpy as np
+
+from memifs._core.errors import InputError, quoted
+from memifs._core.limits import check_limit
+from memifs._core.results import Classification, Rules
+from memifs_service.system import System
+from memifs_service.theory.memoryless import first_returns, obstacles
+from memifs_service.words import language, returns
+
+_LISTED_WITHOUT_MEMORY = 8
+
+
+def rules(system: System, lengths: int, expand: int, address: str | None) -> Rules:
+    if lengths < 0 or expand < 0:
+        raise InputError("a length cannot be negative")
+    check_limit("word_length", max(lengths, expand), "words of length {} were asked for")
+    check_limit(
+        "number_length", lengths * np.log10(len(system.maps)), "a count could have {} digits"
+    )
+    automaton, alphabet = system.automaton, system.alphabet
+    memory = language.memory(automaton)
+    longest = max(expand, _LISTED_WITHOUT_MEMORY) if memory is None else memory + 1
+    notes = []
+    if memory is None:
+        notes.append(
+            f"no finite list of words states these rules; those to length {longest} are given"
+        )
+    words = language.minimal_words(automaton, len(system.maps), longest)
+    return Rules(
+        forbidden=tuple(map(alphabet.spell, words)),
+        memory=memory,
+        states=automaton.size,
+        counts=tuple(islice(language.word_counts(automaton), lengths)),
+        expanded=tuple(map(alphabet.spell, _expanded(system, expand, memory))) if expand else (),
+        empty=None
+        if address is None
+        else language.read(automaton, alphabet.letters(address, "the address")) < 0,
+        warnings=tuple(notes),
+    )
+
+
+def _expanded(system: System, length: int, memory: int | None) -> list[list[int]]:
+    """Every empty word of one length. Forbidding them gives the same set."""
+    if memory is None or length <= memory:
+        need = "no length" if memory is None else f"only a length of {memory + 1} or more"
+        raise InputError(f"words of length {length} cannot state these rules; {need} can")
+    letters = len(system.maps)
+    check_limit("words", letters**length, "there are {} words of that length")
+    words, state = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
+    for _ in range(length):
+        letter = np.tile(np.arange(letters), len(words))
+        words = np.c_[words.repeat(letters, axis=0), letter]
+        state = system.automaton.step(state.repeat(letters), letter)
+    return list(words[state < 0].tolist())
+
+
+def classify(system: System) -> Classification:
+    automaton, spell = system.automaton, system.alphabet.spell
+    kind = returns.class_of(automaton)
+    romes = tuple(spell([letter]) for letter in returns.romes(automaton))
+    words: tuple[str, ...] = ()
+    blocking: tuple[str, ...] = ()
+    if kind == "finite":
+        words = tuple(map(spell, first_returns(system, 0.0)[0]))
+        reason = (
+            "Every address reaches a rome within a bounded number of steps, "
+            f"so {len(words)} compositions make the set with no rules."
+        )
+    elif kind == "infinite":
+        lead, cycle = returns.detour(automaton)
+        reason = (
+            f"Every word can go on to a rome, but after {quoted(spell(lead))} the word "
+            f"{quoted(spell(cycle))} can repeat for ever without one, so infinitely many "
+            "compositions are needed."
+        )
+    else:
+        blocking, cause = obstacles(system)
+        reason = f"{cause[0].upper()}{cause[1:]}, so no compositions make the set without rules."
+    return Classification(kind, language.memory(automaton), romes, words, blocking, reason)
