@@ -6,6 +6,7 @@ from threading import Lock
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
+_MOST_VALUES = 256  # each value is charged at least this share, since costs leave out overheads
 
 
 class Cache(Generic[T]):
@@ -24,7 +25,7 @@ class Cache(Generic[T]):
                 return self._values[key][0]
         value = make()
         with self._lock:
-            self._values[key] = value, max(self._cost(value), self._budget // 256)
+            self._values[key] = value, max(self._cost(value), self._budget // _MOST_VALUES)
             total = sum(cost for _, cost in self._values.values())
             while total > self._budget and len(self._values) > 1:
                 total -= self._values.popitem(last=False)[1][1]

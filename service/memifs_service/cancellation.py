@@ -24,6 +24,7 @@ def is_cancelled() -> Callable[[], bool]:
 
 @contextmanager
 def stopping_when(stopped: Callable[[], bool]) -> Iterator[None]:
+    """Within the block, `checkpoint` also raises once `stopped()` is true."""
     token = _conditions.set((*_conditions.get(), stopped))
     try:
         yield

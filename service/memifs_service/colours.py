@@ -13,15 +13,17 @@ PALETTES = {
     "rose": "5d2a9c a53cc0 ee5fae ffa8b4 fff2ea",
     "grey": "606060 888888 b0b0b0 d8d8d8 ffffff",
 }
+_DEFAULT_BACKGROUND = "0b0b12"  # near black, against which every palette's faintest colour shows
 
 
 def from_hex(text: str) -> Floats:
+    """Colours written as rrggbb, as rows of red, green and blue from 0 to 1."""
     return np.frombuffer(bytes.fromhex(text), np.uint8).reshape(-1, 3) / 255
 
 
 def background_colour(name: str) -> Floats:
     if not name:
-        return from_hex("0b0b12")[0]
+        return from_hex(_DEFAULT_BACKGROUND)[0]
     from PIL import ImageColor
 
     try:

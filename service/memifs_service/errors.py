@@ -23,6 +23,7 @@ def _storage_error(error: OSError | sqlite3.Error) -> StorageError:
 
 
 def as_client_error(failure: Exception) -> MemifsError:
+    """An unforeseen exception is logged under a random mark, and only the mark is sent."""
     if isinstance(failure, MemifsError):
         return failure
     if isinstance(failure, OSError | sqlite3.OperationalError):

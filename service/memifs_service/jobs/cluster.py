@@ -17,6 +17,8 @@ from memifs_service.rendering.pieces import Pieces
 from memifs_service.rendering.plan import Painter
 
 Work = Iterator[tuple[Tile, Pieces]]
+_CONNECT_SECONDS = 20  # time for a scheduler that was started beside the server to come up
+_POLL_SECONDS = 0.2  # a render that waits for workers notices this soon that it was cancelled
 
 
 @cache
@@ -41,7 +43,9 @@ class Cluster:
             ) from None
         self._distributed = distributed
         try:
-            self._client = distributed.Client(scheduler, set_as_default=False, timeout=20)
+            self._client = distributed.Client(
+                scheduler, set_as_default=False, timeout=_CONNECT_SECONDS
+            )
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler: {error}") from None
 
@@ -78,7 +82,9 @@ class Cluster:
                 return
             checkpoint()
             with suppress(TimeoutError), client.as_current():
-                self._distributed.wait(pending, timeout=0.2, return_when="FIRST_COMPLETED")
+                self._distributed.wait(
+                    pending, timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED"
+                )
             for future in [each for each in pending if each.done()]:
                 pending.remove(future)
                 yield future.result()

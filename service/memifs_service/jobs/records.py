@@ -21,10 +21,11 @@ from memifs_service.cancellation import checkpoint
 from memifs_service.storage.folder import Folder
 from memifs_service.storage.models import content_of
 
-MOST_WAITING = 100
+MOST_WAITING = 100  # jobs run one at a time, so a longer queue would only hide a stuck caller
 
 
 def with_tuples(data: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a frozen dataclass, from the JSON that turned its tuples into lists."""
     return {key: tuple(value) if isinstance(value, list) else value for key, value in data.items()}
 
 
@@ -40,6 +41,8 @@ class Record:
 
 
 class Jobs:
+    """The table of jobs, and each job's folder."""
+
     def __init__(self, folder: Folder) -> None:
         self._folder, self._adding = folder, Lock()
         self._unwritten: dict[str, tuple[str, dict[str, Any]]] = {}  # endings that met a full disk
@@ -82,15 +85,21 @@ class Jobs:
         )
 
     def add(
-        self, request_id: str, request_hash: str, check: Callable[[], tuple[Model, RenderOptions]]
+        self,
+        request_id: str,
+        request_hash: str,
+        validated: Callable[[], tuple[Model, RenderOptions]],
     ) -> Record:
-        """`check` refuses a bad request, and gives a good one's model and settled options."""
-        if known := self._known(request_id, request_hash):
+        """Record a job, or find the one that was recorded under the same `request_id` (AIP-155).
+
+        `validated` refuses a bad request, and gives a good one's model and complete options.
+        """
+        if known := self._repeat_of(request_id, request_hash):
             return known
-        model, options = check()
+        model, options = validated()
         job_id, content = "j" + secrets.token_hex(8), content_of(model)
         with self._adding:
-            if known := self._known(request_id, request_hash):
+            if known := self._repeat_of(request_id, request_hash):
                 return known
             if len(self.waiting()) >= MOST_WAITING:
                 raise UnavailableError(
@@ -103,7 +112,7 @@ class Jobs:
             )
         return self.get(job_id)
 
-    def _known(self, request_id: str, request_hash: str) -> Record | None:
+    def _repeat_of(self, request_id: str, request_hash: str) -> Record | None:
         for job_id, known in self._folder.query(
             "SELECT id, request_hash FROM job WHERE request_id = ?", request_id
         ):
@@ -149,5 +158,6 @@ def error_name(error: MemifsError) -> str:
 
 
 def error_from_name(name: str, message: str) -> MemifsError:
+    """The inverse of `error_name`."""
     kind: type[MemifsError] = getattr(errors, name, MemifsError)
     return kind(message)

@@ -16,6 +16,8 @@ from memifs_service.storage.folder import Folder
 
 @dataclass(frozen=True)
 class Renderer:
+    """Serves both jobs and the renders that a client waits for."""
+
     backends: Backends
     threads: int
     folder: Folder

@@ -22,10 +22,13 @@ from memifs_service.rendering.render import Render
 from memifs_service.storage.models import Models
 
 _log = logging.getLogger("memifs")
+_HASH_BLOCK = 1 << 22  # bytes between checkpoints: some milliseconds of SHA-256
 
 
 @dataclass
 class _Running:
+    """The job in hand. It is `abandoned` once a client has cancelled it."""
+
     id: str
     progress: float = 0.0
     aggregate: Aggregate | None = None
@@ -33,15 +36,15 @@ class _Running:
 
 
 class Runner:
+    """The thread that runs the jobs. `count_samples` is told of each finished job's samples."""
+
     def __init__(
         self, jobs: Jobs, models: Models, renderer: Renderer, count_samples: Callable[[int], None]
     ) -> None:
-        self.jobs, self._models, self._renderer, self._count_samples = (
-            jobs,
-            models,
-            renderer,
-            count_samples,
-        )
+        self.jobs = jobs
+        self._models = models
+        self._renderer = renderer
+        self._count_samples = count_samples
         self._running: _Running | None = None
         self._work, self._stopping = Event(), Event()
         self._thread = Thread(target=self._loop, name="jobs", daemon=True)
@@ -69,32 +72,32 @@ class Runner:
         return self.jobs.folder_of(job_id) / "result"
 
     def describe(self, record: Record, *, with_preview: bool = False) -> Job:
-        outcome, form, running = record.outcome, record.options.format, self._running
-        picture = None
+        """What a client is told. Only the runner knows which queued job is in fact running."""
         if record.state == "done":
-            with suppress(OSError):
-                picture = (
-                    self.result_of(record.id).with_name("preview.png").read_bytes()
-                    if with_preview
-                    else None
-                )
-            report = RenderReport(**with_tuples(outcome["report"]))
-            return Job(
-                record.id,
-                "done",
-                1.0,
-                form,
-                outcome["bytes"],
-                outcome["sha256"],
-                "",
-                report,
-                picture,
-            )
+            return self._describe_done(record, with_preview)
+        form, running = record.options.format, self._running
         if record.state != "queued" or not running or running.id != record.id:
-            return Job(record.id, record.state, 0.0, form, error=outcome.get("error", ""))
+            return Job(record.id, record.state, 0.0, form, error=record.outcome.get("error", ""))
+        picture = None
         if with_preview and (aggregate := running.aggregate):
             picture = preview(aggregate.preview(), record.options)
         return Job(record.id, "running", running.progress, form, preview=picture)
+
+    def _describe_done(self, record: Record, with_preview: bool) -> Job:
+        picture = None
+        if with_preview:
+            with suppress(OSError):
+                picture = self.result_of(record.id).with_name("preview.png").read_bytes()
+        return Job(
+            id=record.id,
+            state="done",
+            progress=1.0,
+            format=record.options.format,
+            size_bytes=record.outcome["bytes"],
+            sha256=record.outcome["sha256"],
+            report=RenderReport(**with_tuples(record.outcome["report"])),
+            preview=picture,
+        )
 
     def _fail(self, job_id: str, error: MemifsError) -> None:
         state = "cancelled" if isinstance(error, CancelledError) else "failed"
@@ -111,6 +114,7 @@ class Runner:
                 self._work.wait()
 
     def _attempt(self, record: Record) -> None:
+        """Run a job, and record its failure, unless the server or its GPU is what stopped."""
         running = self._running = _Running(record.id)
         try:
             with stopping_when(lambda: running.abandoned or self._stopping.is_set()):
@@ -170,7 +174,7 @@ def _sync_and_hash(path: Path) -> str:
     """Force the file and its name onto the disk, and give its SHA-256."""
     digest = hashlib.sha256()
     with path.open("rb") as file:
-        while block := file.read(1 << 22):
+        while block := file.read(_HASH_BLOCK):
             checkpoint()
             digest.update(block)
     for each in path, path.parent, path.parent.parent:

@@ -9,8 +9,12 @@ from memifs._core.errors import UnavailableError
 from memifs_service.cancellation import checkpoint
 from memifs_service.rpc.telemetry import Metrics
 
+_POLL_SECONDS = 0.2  # a waiting call notices this soon that it was cancelled
+
 
 class Admission:
+    """Lets `running` calls in at once, and queues `waiting` more. A refusal names the `limit`."""
+
     def __init__(self, limit: str, running: int, waiting: int, metrics: Metrics) -> None:
         self._refusal = (
             f"the server is busy: the limit '{limit}', {waiting or running}, has been reached"
@@ -20,11 +24,12 @@ class Admission:
 
     @contextmanager
     def slot(self) -> Iterator[None]:
+        """Wait for a turn, or raise UnavailableError if the queue is full."""
         if not self._admitted.acquire(blocking=False):
             raise UnavailableError(self._refusal)
         try:
             arrived = time.monotonic()
-            while not self._running.acquire(timeout=0.2):
+            while not self._running.acquire(timeout=_POLL_SECONDS):
                 checkpoint()
             began = time.monotonic()
             self._metrics.queued(began - arrived)

@@ -1,8 +1,12 @@
 """The calls that compute one answer. Each unpacks its request and hands it to the mathematics."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
+import grpc
+from google.protobuf.message import Message
+
+from memifs._core import results
 from memifs._core.errors import InputError, one_of
 from memifs._core.options import ForcedOrbit
 from memifs.v1 import measurement_pb2 as measurement
@@ -21,12 +25,24 @@ from memifs_service.theory.dimension import dimension
 from memifs_service.theory.reduction import reduce_memory
 from memifs_service.theory.spectrum import spectrum
 
+Request = TypeVar("Request", bound=Message)
+Response = TypeVar("Response", bound=Message)
+# The default lengths of the words in a diagram: 16 cells to label, and 256 pieces to fill.
+_GRID_LENGTH, _APPROXIMANT_LENGTH = 2, 4
 
-def _answering(kind: Any) -> Callable[[Callable[[Any, Any], object]], Callable[..., Any]]:
+
+def _answering(
+    kind: type[Response],
+) -> Callable[
+    [Callable[["Analyses", Request], object]],
+    Callable[["Analyses", Request, grpc.ServicerContext], Response],
+]:
     """Run a method in a compute slot, and send what it returns as a message of this kind."""
 
-    def decorate(method: Callable[[Any, Any], object]) -> Callable[..., Any]:
-        def handle(self: "Analyses", request: Any, context: object) -> Any:
+    def decorate(
+        method: Callable[["Analyses", Request], object],
+    ) -> Callable[["Analyses", Request, grpc.ServicerContext], Response]:
+        def handle(self: "Analyses", request: Request, context: grpc.ServicerContext) -> Response:
             with self.resources.compute.slot():
                 return to_message(kind, method(self, request))
 
@@ -36,57 +52,58 @@ def _answering(kind: Any) -> Callable[[Callable[[Any, Any], object]], Callable[.
 
 
 class Analyses:
-    resources: Resources
+    """The half of MemifsService whose calls neither store nor stream."""
+
+    def __init__(self, resources: Resources) -> None:
+        self.resources = resources
 
     @_answering(theory.Rules)
-    def ExplainRules(self, request: theory.ExplainRulesRequest) -> object:
+    def ExplainRules(self, request: theory.ExplainRulesRequest) -> results.Rules:
+        system = self.resources.system(request.model)
         address = request.address if request.HasField("address") else None
-        return rules.rules(
-            self.resources.system(request.model), request.lengths, request.expand, address
-        )
+        return rules.rules(system, request.lengths, request.expand, address)
 
     @_answering(theory.Equality)
-    def Equal(self, request: theory.EqualRequest) -> object:
-        return comparison.equal(
-            self.resources.system(request.first), self.resources.system(request.second)
-        )
+    def Equal(self, request: theory.EqualRequest) -> results.Equality:
+        first, second = map(self.resources.system, (request.first, request.second))
+        return comparison.equal(first, second)
 
     @_answering(theory.Classification)
-    def Classify(self, request: theory.ClassifyRequest) -> object:
+    def Classify(self, request: theory.ClassifyRequest) -> results.Classification:
         return rules.classify(self.resources.system(request.model))
 
     @_answering(theory.Reduction)
-    def Reduce(self, request: theory.ReduceRequest) -> object:
+    def Reduce(self, request: theory.ReduceRequest) -> results.Reduction:
         size = request.size if request.HasField("size") else None
         return reduce_memory(self.resources.system(request.model), request.method, size)
 
     @_answering(theory.Dimension)
-    def ComputeDimension(self, request: theory.ComputeDimensionRequest) -> object:
+    def ComputeDimension(self, request: theory.ComputeDimensionRequest) -> results.Dimension:
         return dimension(self.resources.system(request.model), request.digits)
 
     @_answering(theory.Spectrum)
-    def ComputeSpectrum(self, request: theory.ComputeSpectrumRequest) -> object:
+    def ComputeSpectrum(self, request: theory.ComputeSpectrumRequest) -> results.Spectrum:
         return spectrum(self.resources.system(request.model), list(request.q))
 
     @_answering(theory.Document)
-    def DrawDiagram(self, request: theory.DrawDiagramRequest) -> object:
+    def DrawDiagram(self, request: theory.DrawDiagramRequest) -> dict[str, str]:
         kind = one_of(request.kind, ("graph", "matrix", "addresses", "approximant"), "diagram")
         form = one_of(request.format, ("svg", "dot"), "format")
         if form == "dot" and kind != "graph":
             raise InputError("only the graph can be written as DOT")
         system = self.resources.system(request.model)
+        if form == "dot":
+            return {"text": transitions.graph_dot(system)}
         if kind == "graph":
-            return {
-                "text": (transitions.graph_dot if form == "dot" else transitions.graph_svg)(system)
-            }
+            return {"text": transitions.graph_svg(system)}
         if kind == "matrix":
             return {"text": transitions.matrix_svg(system)}
         if kind == "addresses":
-            return {"text": regions.address_grid(system, request.length or 2)}
-        return {"text": regions.approximant(system, request.length or 4)}
+            return {"text": regions.address_grid(system, request.length or _GRID_LENGTH)}
+        return {"text": regions.approximant(system, request.length or _APPROXIMANT_LENGTH)}
 
     @_answering(theory.Document)
-    def Export(self, request: theory.ExportRequest) -> object:
+    def Export(self, request: theory.ExportRequest) -> dict[str, object]:
         form = one_of(request.format, ("flam3", "fractint"), "format")
         system = self.resources.system(request.model)
         text, notes = (
@@ -95,7 +112,7 @@ class Analyses:
         return {"text": text, "warnings": notes}
 
     @_answering(measurement.BoxCount)
-    def CountBoxes(self, request: measurement.CountBoxesRequest) -> object:
+    def CountBoxes(self, request: measurement.CountBoxesRequest) -> results.BoxCount:
         backend, _ = self.resources.renderer.backends.choose(request.backend)
         shape, orders = self.resources.shape(request.shape), list(request.q)
         if isinstance(shape, Ink):
@@ -105,37 +122,30 @@ class Analyses:
         return boxcount.count_model(shape, orders, backend)
 
     @_answering(measurement.Words)
-    def FindWords(self, request: measurement.FindWordsRequest) -> object:
-        return absent.absent_words(
-            self.resources.symbols(request.sequence), request.max_length, request.min_expected
-        )
+    def FindWords(self, request: measurement.FindWordsRequest) -> results.Words:
+        symbols = self.resources.symbols(request.sequence)
+        return absent.absent_words(symbols, request.max_length, request.min_expected)
 
     @_answering(measurement.ForcedIfs)
-    def AnalyzeForced(self, request: measurement.AnalyzeForcedRequest) -> object:
+    def AnalyzeForced(self, request: measurement.AnalyzeForcedRequest) -> results.ForcedIfs:
         return forced.language(from_message(ForcedOrbit, request.orbit), request.max_length)
 
     @_answering(measurement.Inference)
-    def Infer(self, request: measurement.InferRequest) -> object:
-        return inference.infer(
-            self.resources.ink(request.picture),
-            self.resources.model(request.maps),
-            request.max_length,
-        )
+    def Infer(self, request: measurement.InferRequest) -> results.Inference:
+        ink, model = self.resources.ink(request.picture), self.resources.model(request.maps)
+        return inference.infer(ink, model, request.max_length)
 
     @_answering(measurement.Distance)
-    def MeasureDistance(self, request: measurement.MeasureDistanceRequest) -> object:
-        return clouds.distance(
-            self.resources.shape(request.first), self.resources.shape(request.second)
-        )
+    def MeasureDistance(self, request: measurement.MeasureDistanceRequest) -> results.Distance:
+        first, second = map(self.resources.shape, (request.first, request.second))
+        return clouds.distance(first, second)
 
     @_answering(measurement.Collage)
-    def MeasureCollage(self, request: measurement.MeasureCollageRequest) -> object:
-        return collage.collage(
-            self.resources.system(request.model), self.resources.shape(request.target)
-        )
+    def MeasureCollage(self, request: measurement.MeasureCollageRequest) -> results.Collage:
+        system = self.resources.system(request.model)
+        return collage.collage(system, self.resources.shape(request.target))
 
     @_answering(measurement.Fit)
-    def FitMaps(self, request: measurement.FitMapsRequest) -> object:
-        return fitting.fit(
-            self.resources.system(request.model), self.resources.shape(request.target)
-        )
+    def FitMaps(self, request: measurement.FitMapsRequest) -> results.Fit:
+        system = self.resources.system(request.model)
+        return fitting.fit(system, self.resources.shape(request.target))

@@ -3,11 +3,11 @@
 import hmac
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import Context
 from threading import Event
-from typing import Any
+from typing import Any, TypeAlias
 
 import grpc
 from google.protobuf.message import DecodeError
@@ -19,16 +19,21 @@ from memifs_service.errors import as_client_error
 from memifs_service.rpc.telemetry import Metrics
 
 _log = logging.getLogger("memifs")
+Handler: TypeAlias = "grpc.RpcMethodHandler[Any, Any]"
 
 
 class CallInterceptor(grpc.ServerInterceptor):
+    """Wraps every method but those of the health service, which needs no token."""
+
     def __init__(self, tokens: Sequence[str], metrics: Metrics) -> None:
         self._accepted = [f"Bearer {token}".encode() for token in tokens]
         self._metrics = metrics
 
     def intercept_service(
-        self, continuation: Callable[[Any], Any], handler_call_details: Any
-    ) -> Any:
+        self,
+        continuation: "Callable[[grpc.HandlerCallDetails], Handler | None]",
+        handler_call_details: grpc.HandlerCallDetails,
+    ) -> "Handler | None":
         handler, path = continuation(handler_call_details), handler_call_details.method
         if handler is None or path.startswith("/grpc.health.v1."):
             return handler
@@ -37,27 +42,27 @@ class CallInterceptor(grpc.ServerInterceptor):
             for many in (handler.request_streaming, handler.response_streaming)
         )
         behaviour, method = getattr(handler, kind), path.rpartition("/")[2]
+        parse = handler.request_deserializer
+        assert parse is not None
 
         # Requests are parsed here, since gRPC would call a malformed one an INTERNAL error.
-        def run(raw: Any, context: grpc.ServicerContext) -> Any:
-            parse = handler.request_deserializer
-            return behaviour(map(parse, raw) if handler.request_streaming else parse(raw), context)
+        def run(raw: bytes | Iterator[bytes], context: grpc.ServicerContext) -> Any:
+            return behaviour(parse(raw) if isinstance(raw, bytes) else map(parse, raw), context)
 
-        def single(raw: Any, context: grpc.ServicerContext) -> Any:
+        def one_response(raw: bytes | Iterator[bytes], context: grpc.ServicerContext) -> object:
             with self._around(method, context):
                 return run(raw, context)
 
-        def many(raw: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+        def responses(raw: bytes, context: grpc.ServicerContext) -> Generator[object, None, None]:
             with self._around(method, context):
                 yield from run(raw, context)
 
-        def apart(raw: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            return _in_own_context(many(raw, context))
+        def stream(raw: bytes, context: grpc.ServicerContext) -> Iterator[object]:
+            return _in_own_context(responses(raw, context))
 
         make = getattr(grpc, f"{kind}_rpc_method_handler")
-        return make(
-            apart if handler.response_streaming else single, None, handler.response_serializer
-        )
+        wrapped = stream if handler.response_streaming else one_response
+        return make(wrapped, None, handler.response_serializer)
 
     def _check_token(self, context: grpc.ServicerContext) -> None:
         given = str(dict(context.invocation_metadata()).get("authorization", "")).encode()
@@ -65,7 +70,8 @@ class CallInterceptor(grpc.ServerInterceptor):
             raise AccessError("the server needs a valid bearer token")
 
     @contextmanager
-    def _around(self, method: str, context: Any) -> Iterator[None]:
+    def _around(self, method: str, context: grpc.ServicerContext) -> Iterator[None]:
+        """Check the token, stop the work when the call ends, and log and send its status."""
         began, ended, code = time.monotonic(), Event(), grpc.StatusCode.CANCELLED
         if not context.add_callback(ended.set):
             ended.set()
@@ -86,26 +92,22 @@ class CallInterceptor(grpc.ServerInterceptor):
                 )
             error = as_client_error(failure)
             (code, _), status = status_of(error), status_message(error)
-            context.set_trailing_metadata([(STATUS_KEY, status.SerializeToString())])
+            context.set_trailing_metadata(((STATUS_KEY, status.SerializeToString()),))
         finally:
             self._metrics.call(method, code.name)
             seconds = round(time.monotonic() - began, 4)
-            _log.info(
-                "call",
-                extra={
-                    "fields": {
-                        "method": method,
-                        "code": code.name,
-                        "peer": context.peer(),
-                        "seconds": seconds,
-                    }
-                },
-            )
+            fields = {
+                "method": method,
+                "code": code.name,
+                "peer": context.peer(),
+                "seconds": seconds,
+            }
+            _log.info("call", extra={"fields": fields})
         if code != grpc.StatusCode.OK:
             context.abort(code, status.message)
 
 
-def _in_own_context(responses: Any) -> Iterator[Any]:
+def _in_own_context(responses: Generator[object, None, None]) -> Iterator[object]:
     """A generator that is dropped half way must not leave its cancellation on a pooled thread."""
     context = Context()
     try:

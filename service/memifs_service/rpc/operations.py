@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Iterator
-from typing import Any
 
+import grpc
 from google.longrunning import operations_pb2
 from google.protobuf.empty_pb2 import Empty
 
@@ -18,10 +18,11 @@ from memifs_service.rpc.messages import to_message
 from memifs_service.rpc.resources import Resources, page_size
 
 _PREFIX = "operations/"
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1  # often enough for a smooth progress bar
+_LONGEST_TOKEN = 17  # a page token is a job's number, which SQLite holds in 63 bits
 
 
-def operation_of(runner: Runner, record: Record) -> Any:
+def operation_of(runner: Runner, record: Record) -> operations_pb2.Operation:
     job = to_message(render_pb2.Job, runner.describe(record))
     operation = operations_pb2.Operation(name=_PREFIX + record.id, done=record.state != "queued")
     operation.metadata.Pack(job)
@@ -47,15 +48,21 @@ def changes(runner: Runner, job_id: str, seconds: float = math.inf) -> Iterator[
 
 
 class Operations:
+    """The servicer of google.longrunning.Operations."""
+
     def __init__(self, resources: Resources) -> None:
         self._runner, self._streams = resources.runner, resources.streams
 
-    def GetOperation(self, request: Any, context: object) -> Any:
+    def GetOperation(
+        self, request: operations_pb2.GetOperationRequest, context: grpc.ServicerContext
+    ) -> operations_pb2.Operation:
         return operation_of(self._runner, self._runner.jobs.get(request.name.removeprefix(_PREFIX)))
 
-    def ListOperations(self, request: Any, context: object) -> Any:
+    def ListOperations(
+        self, request: operations_pb2.ListOperationsRequest, context: grpc.ServicerContext
+    ) -> operations_pb2.ListOperationsResponse:
         size, after = page_size(request.page_size), request.page_token or "0"
-        if request.filter or not (after.isdecimal() and len(after) < 18):
+        if request.filter or not (after.isdecimal() and len(after) <= _LONGEST_TOKEN):
             raise InputError(
                 "operations cannot be filtered, and a page token must come from a page"
             )
@@ -65,16 +72,22 @@ class Operations:
             next_page_token=str(found[size - 1].number) if len(found) > size else "",
         )
 
-    def CancelOperation(self, request: Any, context: object) -> Empty:
+    def CancelOperation(
+        self, request: operations_pb2.CancelOperationRequest, context: grpc.ServicerContext
+    ) -> Empty:
         self._runner.cancel(request.name.removeprefix(_PREFIX))
         return Empty()
 
-    def DeleteOperation(self, request: Any, context: object) -> Empty:
-        self.CancelOperation(request, context)
+    def DeleteOperation(
+        self, request: operations_pb2.DeleteOperationRequest, context: grpc.ServicerContext
+    ) -> Empty:
+        self._runner.cancel(request.name.removeprefix(_PREFIX))
         self._runner.jobs.delete(request.name.removeprefix(_PREFIX))
         return Empty()
 
-    def WaitOperation(self, request: Any, context: object) -> Any:
+    def WaitOperation(
+        self, request: operations_pb2.WaitOperationRequest, context: grpc.ServicerContext
+    ) -> operations_pb2.Operation:
         seconds = (
             request.timeout.seconds + request.timeout.nanos / 1e9
             if request.HasField("timeout")

@@ -18,6 +18,8 @@ from memifs_service.storage.models import Models
 from memifs_service.storage.uploads import Uploads
 from memifs_service.system import System
 
+_DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000  # as the protos state
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -40,6 +42,7 @@ class Resources:
         return from_message(Model, reference.model)
 
     def system(self, reference: model_pb2.ModelRef) -> System:
+        """The model, compiled or found in the cache."""
         if reference.HasField("id"):
             return self.models.compile_stored(reference.id)
         return self.models.compile(self.model(reference))
@@ -63,4 +66,4 @@ class Resources:
 def page_size(asked: int) -> int:
     if asked < 0:
         raise InputError("the page size cannot be negative")
-    return min(asked or 100, 1000)
+    return min(asked or _DEFAULT_PAGE, _LARGEST_PAGE)

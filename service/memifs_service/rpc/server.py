@@ -4,10 +4,10 @@ import gc
 import logging
 import os
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from threading import Event, Thread
-from typing import Any
 
 import grpc
 from google.longrunning import operations_pb2_grpc
@@ -36,8 +36,13 @@ from memifs_service.storage.uploads import Uploads
 
 _log = logging.getLogger("memifs")
 _SERVICES = ("memifs.v1.MemifsService", "google.longrunning.Operations")
-_STREAMS, _SPARE_THREADS = 128, 16
-_GRACE_SECONDS = 5
+_STREAMS = 128  # calls that mostly wait. Each holds a thread, which is what limits them.
+_SPARE_THREADS = 16  # for quick calls that take no slot, and for refusals
+_HEALTH_THREADS = 2
+_GRACE_SECONDS = 5  # within the ten seconds that Docker allows between SIGTERM and SIGKILL
+_WATCH_SECONDS = 0.25  # how soon a dead GPU shows in the health service
+_EXPIRY_SECONDS = 60  # the longest time between two sweeps for old jobs and uploads
+_GC_THRESHOLD = 2000  # allocations between collections, as in Python 3.13
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or a second server would share the port without a word
     ("grpc.max_receive_message_length", LARGEST_MESSAGE),
@@ -62,18 +67,20 @@ class Server:
                 interceptors=[CallInterceptor(settings.tokens, self._resources.metrics)],
                 options=_OPTIONS,
             )
-            self._health = self._add_services(parts.enter_context(ThreadPoolExecutor(2)))
+            self._health = self._add_services(
+                parts.enter_context(ThreadPoolExecutor(_HEALTH_THREADS))
+            )
             self.address = self._bind(credentials)
             self._resources.runner.start()
             parts.callback(self._resources.runner.stop)
             self._grpc.start()
             self._parts = parts.pop_all()
         self._maintenance = Thread(
-            target=self._expire_and_watch_health, name="housekeeping", daemon=True
+            target=self._expire_and_watch_health, name="maintenance", daemon=True
         )
         self._maintenance.start()
 
-    def _add_services(self, health_threads: ThreadPoolExecutor) -> Any:
+    def _add_services(self, health_threads: ThreadPoolExecutor) -> health.HealthServicer:
         service_pb2_grpc.add_MemifsServiceServicer_to_server(Servicer(self._resources), self._grpc)  # type: ignore[no-untyped-call]
         operations_pb2_grpc.add_OperationsServicer_to_server(
             Operations(self._resources), self._grpc
@@ -82,7 +89,11 @@ class Server:
         for name in _SERVICES:
             checks.set(name, health_pb2.HealthCheckResponse.SERVING)
 
-        def check(request: Any, context: Any, answer: Any = checks.Check) -> Any:
+        answer = checks.Check
+
+        def check(
+            request: health_pb2.HealthCheckRequest, context: grpc.ServicerContext
+        ) -> health_pb2.HealthCheckResponse:
             return answer(request, context)
 
         # Threads of its own, so that a check is answered however busy the server is.
@@ -100,11 +111,8 @@ class Server:
     def _bind(self, credentials: grpc.ServerCredentials | None) -> str:
         listen = self._settings.listen
         # gRPC binds whichever of localhost's two addresses is free, so two servers could share it.
-        listen = (
-            listen.replace("localhost:", "127.0.0.1:", 1)
-            if listen.startswith("localhost:")
-            else listen
-        )
+        if listen.startswith("localhost:"):
+            listen = listen.replace("localhost", "127.0.0.1", 1)
         try:
             port = (
                 self._grpc.add_secure_port(listen, credentials)
@@ -112,28 +120,29 @@ class Server:
                 else self._grpc.add_insecure_port(listen)
             )
         except RuntimeError:
-            cause = (
-                "the port is in use, or the address is not this machine's"
-                + ", or the key does not fit the certificate" * bool(credentials)
-            )
+            cause = "the port is in use, or the address is not this machine's"
+            if credentials:
+                cause += ", or the key does not fit the certificate"
             raise InputError(f"cannot listen on {listen}: {cause}") from None
         return listen if self._settings.private else f"{listen.rpartition(':')[0]}:{port}"
 
     def _expire_and_watch_health(self) -> None:
-        seconds = self._settings.keep_days * 86400
-        ticks = 0
-        while not self._stopping.wait(0.25):
+        keep_seconds, next_sweep = self._settings.keep_days * 86400, 0.0
+        while not self._stopping.wait(_WATCH_SECONDS):
             if self._resources.renderer.backends.failed:
                 self._health.enter_graceful_shutdown()
-            if ticks % (240 if seconds > 600 else 2) == 0:
-                try:
-                    self._resources.runner.jobs.expire(seconds)
-                    self._resources.uploads.expire()
-                except Exception as failure:
-                    _log.warning(
-                        "expiry failed", extra={"fields": {"error": str(as_client_error(failure))}}
-                    )
-            ticks += 1
+            if time.monotonic() >= next_sweep:
+                # Nothing outlives its time by more than a tenth.
+                next_sweep = time.monotonic() + min(_EXPIRY_SECONDS, keep_seconds / 10)
+                self._expire(keep_seconds)
+
+    def _expire(self, keep_seconds: float) -> None:
+        try:
+            self._resources.runner.jobs.expire(keep_seconds)
+            self._resources.uploads.expire()
+        except Exception as failure:
+            fields = {"error": str(as_client_error(failure))}
+            _log.warning("expiry failed", extra={"fields": fields})
 
     def stop(self, grace: float = 0) -> None:
         """Calls get `grace` seconds to end. A running job keeps its tiles for the next start."""
@@ -146,6 +155,7 @@ class Server:
 
 
 def _open_resources(settings: Settings, parts: ExitStack) -> Resources:
+    """Whatever must be closed again is put on `parts`."""
     folder = parts.enter_context(
         closing(Folder(settings.data, settings.storage_bytes, durable=not settings.private))
     )
@@ -194,7 +204,7 @@ def serve(settings: Settings) -> None:
     server = Server(settings)
     # The command collects garbage seldom, to start quickly. Here that would look like a leak.
     gc.freeze()
-    gc.set_threshold(2000)
+    gc.set_threshold(_GC_THRESHOLD)
     _log.info(
         "listening", extra={"fields": {"address": server.address, "data": str(settings.data)}}
     )

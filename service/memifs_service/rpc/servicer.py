@@ -5,8 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
+import grpc
+from google.longrunning import operations_pb2
 from google.protobuf.empty_pb2 import Empty
 
 from memifs._core import VERSION
@@ -22,16 +23,18 @@ from memifs_service.rendering.driven import driven_render, forced_render
 from memifs_service.rpc.analyses import Analyses
 from memifs_service.rpc.messages import from_message, to_message
 from memifs_service.rpc.operations import changes, operation_of
-from memifs_service.rpc.resources import Resources, page_size
+from memifs_service.rpc.resources import page_size
 
-_PROGRESS_SECONDS = 0.1
+_PROGRESS_SECONDS = 0.1  # often enough for a smooth progress bar
+_LONGEST_REQUEST_ID = 200  # ample for a UUID, and small beside a job's record
 
 
 class Servicer(Analyses):
-    def __init__(self, resources: Resources) -> None:
-        self.resources = resources
+    """The whole of MemifsService. protos/memifs/v1/service.proto describes each call."""
 
-    def GetServerInfo(self, request: object, context: object) -> service_pb2.ServerInfo:
+    def GetServerInfo(
+        self, request: service_pb2.GetServerInfoRequest, context: grpc.ServicerContext
+    ) -> service_pb2.ServerInfo:
         backends = self.resources.renderer.backends
         backend, _ = backends.choose("auto")
         limits = tuple(Limit(*each) for each in self.resources.limits.items())
@@ -39,7 +42,7 @@ class Servicer(Analyses):
         return to_message(service_pb2.ServerInfo, info)
 
     def CreateModel(
-        self, request: model_pb2.CreateModelRequest, context: object
+        self, request: model_pb2.CreateModelRequest, context: grpc.ServicerContext
     ) -> model_pb2.StoredModel:
         with self.resources.compute.slot():
             return to_message(
@@ -47,30 +50,36 @@ class Servicer(Analyses):
                 self.resources.models.create(from_message(Model, request.model)),
             )
 
-    def GetModel(self, request: model_pb2.GetModelRequest, context: object) -> model_pb2.Model:
+    def GetModel(
+        self, request: model_pb2.GetModelRequest, context: grpc.ServicerContext
+    ) -> model_pb2.Model:
         return to_message(model_pb2.Model, self.resources.models.get(request.id))
 
     def ListModels(
-        self, request: model_pb2.ListModelsRequest, context: object
+        self, request: model_pb2.ListModelsRequest, context: grpc.ServicerContext
     ) -> model_pb2.ListModelsResponse:
         size = page_size(request.page_size)
         found = self.resources.models.page(request.page_token, size + 1)
         token = found[size - 1].id if len(found) > size else ""
         return build(model_pb2.ListModelsResponse, models=found[:size], next_page_token=token)
 
-    def DeleteModel(self, request: model_pb2.DeleteModelRequest, context: object) -> Empty:
+    def DeleteModel(
+        self, request: model_pb2.DeleteModelRequest, context: grpc.ServicerContext
+    ) -> Empty:
         self.resources.models.delete(request.id)
         return Empty()
 
     def Upload(
-        self, requests: Iterator[data_pb2.UploadRequest], context: object
+        self, requests: Iterator[data_pb2.UploadRequest], context: grpc.ServicerContext
     ) -> data_pb2.UploadResponse:
         with self.resources.streams.slot():
             return data_pb2.UploadResponse(
                 id=self.resources.uploads.receive(each.data for each in requests)
             )
 
-    def DeleteUpload(self, request: data_pb2.DeleteUploadRequest, context: object) -> Empty:
+    def DeleteUpload(
+        self, request: data_pb2.DeleteUploadRequest, context: grpc.ServicerContext
+    ) -> Empty:
         self.resources.uploads.delete(request.id)
         return Empty()
 
@@ -85,7 +94,7 @@ class Servicer(Analyses):
         return render.Render.of(self.resources.system(request.model), options, backend)
 
     def Render(
-        self, request: render_pb2.RenderRequest, context: object
+        self, request: render_pb2.RenderRequest, context: grpc.ServicerContext
     ) -> Iterator[render_pb2.RenderResponse]:
         """The file is finished before it is sent, so that a slow reader holds no compute slot."""
         renderer, options = self.resources.renderer, from_message(RenderOptions, request.options)
@@ -110,26 +119,26 @@ class Servicer(Analyses):
             )
         yield build(render_pb2.RenderResponse, report=report)
 
-    def SubmitJob(self, request: render_pb2.SubmitJobRequest, context: object) -> Any:
-        if len(request.request_id) > 200:
-            raise InputError("a request id has at most 200 characters")
+    def SubmitJob(
+        self, request: render_pb2.SubmitJobRequest, context: grpc.ServicerContext
+    ) -> operations_pb2.Operation:
+        if len(request.request_id) > _LONGEST_REQUEST_ID:
+            raise InputError(f"a request id has at most {_LONGEST_REQUEST_ID} characters")
 
-        def check() -> tuple[Model, RenderOptions]:
+        def validated() -> tuple[Model, RenderOptions]:
             with self.resources.compute.slot():
-                system, options = (
-                    self.resources.system(request.model),
-                    from_message(RenderOptions, request.options),
-                )
+                system = self.resources.system(request.model)
+                options = from_message(RenderOptions, request.options)
                 backend, _ = self.resources.renderer.backend_for(options)
                 return system.model, render.Render.of(system, options, backend).options
 
         runner, content = self.resources.runner, request.SerializeToString(deterministic=True)
-        record = runner.jobs.add(request.request_id, hashlib.sha256(content).hexdigest(), check)
+        record = runner.jobs.add(request.request_id, hashlib.sha256(content).hexdigest(), validated)
         runner.wake()
         return operation_of(runner, record)
 
     def WatchJob(
-        self, request: render_pb2.WatchJobRequest, context: object
+        self, request: render_pb2.WatchJobRequest, context: grpc.ServicerContext
     ) -> Iterator[render_pb2.Job]:
         runner = self.resources.runner
         with self.resources.streams.slot():
@@ -139,7 +148,7 @@ class Servicer(Analyses):
                 )
 
     def DownloadJob(
-        self, request: render_pb2.DownloadJobRequest, context: object
+        self, request: render_pb2.DownloadJobRequest, context: grpc.ServicerContext
     ) -> Iterator[render_pb2.DownloadJobResponse]:
         runner = self.resources.runner
         job = runner.describe(runner.jobs.get(request.id))

@@ -9,9 +9,13 @@ from memifs._core.errors import InputError
 from memifs._core.network import is_loopback, read_pem
 from memifs_service.parallel import usable_cores
 
+_FEWEST_SLOTS = 4  # several even on one core, so that quick calls pass slow ones
+
 
 @dataclass(frozen=True)
 class Settings:
+    """The flags of `memifs serve`, which docs/server.md explains."""
+
     listen: str
     data: Path
     backend: str = "auto"
@@ -34,16 +38,17 @@ class Settings:
 
     @property
     def slots(self) -> int:
-        """Calls that compute at once: several even on one core, so quick ones pass slow ones."""
-        return max(4, self.render_threads)
+        """How many calls compute at once."""
+        return max(_FEWEST_SLOTS, self.render_threads)
 
     def credentials(self) -> grpc.ServerCredentials | None:
+        """What TLS needs, or None for plain text. Refuses settings that would let anyone in."""
         if (self.tls_cert is None) != (self.tls_key is None) or (
             self.client_ca and not self.tls_cert
         ):
             raise InputError("TLS needs both --tls-cert and --tls-key, and --client-ca needs TLS")
-        is_guarded = self.tls_cert and (self.client_ca or self.tokens)
-        if not (self.private or is_loopback(self.listen) or is_guarded or self.insecure):
+        is_authenticated = self.tls_cert and (self.client_ca or self.tokens)
+        if not (self.private or is_loopback(self.listen) or is_authenticated or self.insecure):
             raise InputError(
                 f"{self.listen} is not loopback. To listen there, give TLS (--tls-cert, --tls-key) "
                 "with tokens or --client-ca; or say --insecure, to let anyone in"

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from memifs._core.errors import InputError
 from memifs._core.network import host_of
 
+# Seconds, from a cached dimension to a large render.
 _BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 60, 600)
 
 

@@ -1,6 +1,7 @@
 """The data folder: its lock, its database, its format version and its allowance of space."""
 
 import fcntl
+import math
 import os
 import shutil
 import sqlite3
@@ -25,6 +26,8 @@ CREATE TABLE job (
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_MEASURE_SECONDS = 0.5  # walking the folder for each tile would cost more than painting it
+_BLOCK_BYTES = 512  # the unit of st_blocks, which leaves out the holes of a sparse file
 
 
 class Folder:
@@ -33,17 +36,17 @@ class Folder:
     def __init__(self, path: Path, allowance: int, *, durable: bool = True) -> None:
         self._path, self._allowance = path, allowance
         self.jobs, self.scratch = path / "memifs-jobs", path / "memifs-scratch"
-        self._lock, self._measured, self._used = RLock(), -1e9, 0
+        self._lock, self._measured, self._used = RLock(), -math.inf, 0
         try:
             path.mkdir(0o700, parents=True, exist_ok=True)
-            self._claim = (path / "memifs.lock").open("w")
+            self._lock_file = (path / "memifs.lock").open("w")
         except OSError as error:
             raise InputError(f"cannot use the data folder {path}: {error.strerror}") from None
         try:
-            fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self._db = self._open(durable)
         except (BlockingIOError, sqlite3.Error, InputError) as error:
-            self._claim.close()
+            self._lock_file.close()
             cause = "another server is using it" if isinstance(error, BlockingIOError) else error
             raise InputError(f"cannot use the data folder {path}: {cause}") from None
         shutil.rmtree(self.scratch, ignore_errors=True)
@@ -70,7 +73,7 @@ class Folder:
         with self._lock:
             self._db.close()
         shutil.rmtree(self.scratch, ignore_errors=True)
-        self._claim.close()
+        self._lock_file.close()
 
     def query(self, sql: str, *values: object) -> list[Any]:
         """Each statement is a transaction, and is on the disk when this returns."""
@@ -84,7 +87,7 @@ class Folder:
 
     def check_room(self, more: int = 0, *, afresh: bool = False) -> None:
         """Call it as files grow. The folder is measured twice a second, and before any refusal."""
-        is_stale = afresh or time.monotonic() > self._measured + 0.5
+        is_stale = afresh or time.monotonic() > self._measured + _MEASURE_SECONDS
         if is_stale or self._used + more > self._allowance:
             self._used, self._measured = self._size(), time.monotonic()
         if self._used + more > self._allowance:
@@ -99,5 +102,5 @@ class Folder:
             for folder, _, names in os.walk(top):
                 for name in names:
                     with suppress(FileNotFoundError):
-                        total += 512 * os.stat(os.path.join(folder, name)).st_blocks
+                        total += _BLOCK_BYTES * os.stat(os.path.join(folder, name)).st_blocks
         return total

@@ -11,7 +11,10 @@ from memifs_service.cancellation import checkpoint
 from memifs_service.storage.folder import Folder
 from memifs_service.system import System
 
-_CACHE_BYTES = 512 << 20
+_CACHE_BYTES = 512 << 20  # room for a model of 100,000 long words, which takes seconds to compile
+# Generous guesses at the bytes for each part of a model, with all that is later derived from it.
+_EDGE_BYTES, _MAP_BYTES, _WORD_BYTES = 500, 3000, 200
+_ID_DIGITS = 24  # 96 bits, so that no two models collide. Stored ids depend on it.
 
 
 def content_of(model: Model) -> str:
@@ -20,11 +23,10 @@ def content_of(model: Model) -> str:
 
 
 def _id_of(content: str) -> str:
-    return "m" + hashlib.sha256(content.encode()).hexdigest()[:24]
+    return "m" + hashlib.sha256(content.encode()).hexdigest()[:_ID_DIGITS]
 
 
 def _footprint(system: System) -> int:
-    """A generous guess, which covers what is worked out later."""
     model = system.model
     words = (
         len(model.forbidden)
@@ -32,10 +34,16 @@ def _footprint(system: System) -> int:
         + len(model.edges)
         + len(model.transitions or ()) ** 2
     )
-    return 500 * len(system.automaton.letter) + 3000 * len(model.maps) + 200 * words
+    return (
+        _EDGE_BYTES * len(system.automaton.letter)
+        + _MAP_BYTES * len(model.maps)
+        + _WORD_BYTES * words
+    )
 
 
 class Models:
+    """A model's id is a hash of its content, so one cache serves stored and sent models alike."""
+
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self._compiled: Cache[System] = Cache(_CACHE_BYTES, _footprint)
@@ -44,7 +52,7 @@ class Models:
         return self._compiled.get(_id_of(content_of(model)), lambda: System(model))
 
     def compile_stored(self, model_id: str) -> System:
-        self._column("id", model_id)
+        self._column("id", model_id)  # raises NotFoundError
         return self._compiled.get(model_id, lambda: System(self.get(model_id)))
 
     def create(self, model: Model) -> StoredModel:
@@ -75,5 +83,5 @@ class Models:
         return [StoredModel(*row) for row in self._folder.query(sql, after, count)]
 
     def delete(self, model_id: str) -> None:
-        self._column("id", model_id)
+        self._column("id", model_id)  # raises NotFoundError
         self._folder.query("DELETE FROM model WHERE id = ?", model_id)

@@ -12,7 +12,7 @@ from memifs._core.limits import check_limit
 from memifs_service.cancellation import checkpoint
 from memifs_service.storage.folder import Folder
 
-_KEPT_SECONDS = 3600
+_KEPT_SECONDS = 3600  # after its last use, as the protos state
 
 
 class Uploads:
@@ -20,6 +20,7 @@ class Uploads:
         self._folder = folder
 
     def receive(self, chunks: Iterable[bytes]) -> str:
+        """Store an upload, and give its id. One that is cut short leaves nothing behind."""
         path, size = self._folder.scratch / f"u{secrets.token_hex(16)}", 0
         try:
             with path.open("wb") as file:
