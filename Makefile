@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A second environment, with the lowest version of each dependency, and the generator to match.
+LOWEST := $(VENV)-lowest
+PROTOS := PATH="$(abspath $(BIN)):$$PATH" $(LOWEST)/bin/python -m scripts.protos
 BUILD := pyproject.toml setup.py $(wildcard service/memifs_service/backends/kernels/*)
 
 .PHONY: demo test lint protos pictures bench bench-gpu
@@ -15,15 +18,15 @@ demo: $(VENV)/.run
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev $(LOWEST)/pins.txt
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/python -m scripts.protos --check
+	$(PROTOS) --check
 
-protos: $(VENV)/.dev
-	$(BIN)/python -m scripts.protos
+protos: $(VENV)/.dev $(LOWEST)/pins.txt
+	$(PROTOS)
 
 pictures: $(VENV)/.dev
 	$(BIN)/python -m scripts.manual
@@ -43,3 +46,9 @@ $(VENV)/.%: $(BUILD) | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter run,$*),,[$*])'
 	$(BIN)/python -m compileall -q client service
 	touch $@
+
+$(LOWEST)/pins.txt: pyproject.toml scripts/lowest.py | $(BIN)/python
+	test -x $(LOWEST)/bin/pip || $(BIN)/python -m venv $(LOWEST)
+	$(BIN)/python -m scripts.lowest > $@.new
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --no-compile --requirement $@.new
+	mv $@.new $@

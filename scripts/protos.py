@@ -1,8 +1,11 @@
-"""Generate the Python code from protos/, or with --check, lint them and look for drift."""
+"""Generate the Python code from protos/, or with --check, lint them and look for drift.
+
+It runs in the environment of the lowest versions, which has the generator. The plugins that write
+type stubs, and buf, come from the main environment: `make protos` puts that on the PATH.
+"""
 
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,7 +15,6 @@ from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from grpc_tools import protoc
 
 ROOT = Path(__file__).parent.parent
-TOOLS = Path(sysconfig.get_path("scripts"))
 
 
 def imported() -> bytes:
@@ -40,9 +42,10 @@ def compile_protos(scratch: Path, *outputs: str, only: str = "*") -> None:
 
 
 def generate(scratch: Path, folder: Path) -> None:
-    plugin = f"--plugin=protoc-gen-mypy={TOOLS / 'protoc-gen-mypy'}"
-    compile_protos(scratch, plugin, f"--python_out={folder}", f"--mypy_out=quiet:{folder}")
-    compile_protos(scratch, f"--grpc_python_out={folder}", only="service")
+    compile_protos(scratch, f"--python_out={folder}", f"--mypy_out=quiet:{folder}")
+    compile_protos(
+        scratch, f"--grpc_python_out={folder}", f"--mypy_grpc_out=quiet:{folder}", only="service"
+    )
 
 
 def generated(folder: Path) -> dict[str, str]:
@@ -56,9 +59,7 @@ def check(scratch: Path) -> None:
     image = scratch / "image.binpb"
     compile_protos(scratch, f"-o{image}", "--include_imports", "--include_source_info")
     config = ROOT / "protos/buf.yaml"
-    subprocess.run(
-        [TOOLS / "buf", "lint", image, "--config", config, "--path", "memifs"], check=True
-    )
+    subprocess.run(["buf", "lint", image, "--config", config, "--path", "memifs"], check=True)
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ class Connection:
             channel = _channel(server, tls, is_loopback(server))
             if token and tls is None and not is_loopback(server):
                 warnings.warn("the token travels unencrypted; use TLS", MemifsWarning, stacklevel=3)
-        self.service: Any = service_pb2_grpc.MemifsServiceStub(channel)  # type: ignore[no-untyped-call]
+        self.service: Any = service_pb2_grpc.MemifsServiceStub(channel)
         self.operations: Any = operations_pb2_grpc.OperationsStub(channel)
         self.close = weakref.finalize(self, _close, channel, stop)
 

@@ -1,6 +1,7 @@
 """Between protobuf and plain Python, for both ends. Dataclasses and messages match by name."""
 
 import math
+from collections.abc import MutableSequence
 from dataclasses import fields, is_dataclass
 from typing import Any, TypeVar
 
@@ -105,6 +106,11 @@ def from_message(kind: type[T], message: Any, poll: Poll = carry_on) -> T:
     return value
 
 
+def _is_repeated(value: object) -> bool:
+    """Asks a field's value: older descriptors have only `label`, newer ones only `is_repeated`."""
+    return isinstance(value, MutableSequence)
+
+
 def _unwired(message: Any, poll: Poll) -> Any:
     if not isinstance(message, Message):
         return message
@@ -114,7 +120,7 @@ def _unwired(message: Any, poll: Poll) -> Any:
     for field in fields(kind):
         name = field.name.rstrip("_")
         wire, value = message.DESCRIPTOR.fields_by_name[name], getattr(message, name)
-        if wire.is_repeated:
+        if _is_repeated(value):
             values[field.name] = tuple(_unwired(item, poll) for item in value)
         else:
             values[field.name] = (
@@ -152,7 +158,7 @@ def _model_data(message: Any, poll: Poll) -> Any:
         field.name: [_model_data(item, poll) for item in value]
         if field.message_type
         else list(value)
-        if field.is_repeated
+        if _is_repeated(value)
         else value
         for field, value in message.ListFields()
     }

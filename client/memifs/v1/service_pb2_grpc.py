@@ -12,7 +12,7 @@ from memifs.v1 import render_pb2 as memifs_dot_v1_dot_render__pb2
 from memifs.v1 import service_pb2 as memifs_dot_v1_dot_service__pb2
 from memifs.v1 import theory_pb2 as memifs_dot_v1_dot_theory__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.68.1'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,14 +25,14 @@ except ImportError:
 if _version_not_supported:
     raise RuntimeError(
         f'The grpc package installed is at version {GRPC_VERSION},'
-        + ' but the generated code in memifs/v1/service_pb2_grpc.py depends on'
+        + f' but the generated code in memifs/v1/service_pb2_grpc.py depends on'
         + f' grpcio>={GRPC_GENERATED_VERSION}.'
         + f' Please upgrade your grpc module to grpcio>={GRPC_GENERATED_VERSION}'
         + f' or downgrade your generated code using grpcio-tools<={GRPC_VERSION}.'
     )
 
 
-class MemifsServiceStub:
+class MemifsServiceStub(object):
     """Renders and analyses iterated function systems with memory. docs/api.md lists the errors.
     """
 
@@ -174,7 +174,7 @@ class MemifsServiceStub:
                 _registered_method=True)
 
 
-class MemifsServiceServicer:
+class MemifsServiceServicer(object):
     """Renders and analyses iterated function systems with memory. docs/api.md lists the errors.
     """
 
@@ -501,7 +501,7 @@ def add_MemifsServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class MemifsService:
+class MemifsService(object):
     """Renders and analyses iterated function systems with memory. docs/api.md lists the errors.
     """
 
