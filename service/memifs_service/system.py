@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -31,9 +31,21 @@ from memifs_service.words.rules import compile_rules
 
 T = TypeVar("T")
 
+# Maps contract on average if their Lyapunov exponent is below this. It is short of 0 because the
+# exponent is only estimated; it matches a ratio of about SLOWEST_RATIO a step.
+_LARGEST_LYAPUNOV = -1e-3
+_NATS_TO_A_MILLIONTH = 14  # log(10^6), rounded up: a point is then placed well within a pixel
+_LEAST_NATS_A_STEP = 1e-12  # keeps the number of steps positive and finite
+
 
 class System:
-    """Raises InputError if the rules leave nothing, or if the maps diverge."""
+    """A model, made ready for computing.
+
+    `automaton` is the minimal automaton of its addresses, and `maps` are its maps in doubles.
+    `contraction` proves that they contract, or is None if they do so only on average.
+
+    Raises InputError if the rules leave nothing, or if the maps diverge.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -43,29 +55,32 @@ class System:
             raise InputError("the attractor is empty: no endless address obeys the rules")
         self.maps = Maps.exactly(model.maps).rounded()
         self.contraction = prove_contraction(self.automaton, self.maps)
-        self._known: dict[Hashable, Any] = {}
-        if self.contraction is None and self.lyapunov_exponent() > -1e-3:
+        self._known: dict[Hashable, object] = {}
+        if self.contraction is None and self.lyapunov_exponent() > _LARGEST_LYAPUNOV:
             raise InputError(
-                f"the maps diverge, or do not contract even on average: {self._culprit()}"
+                f"the maps diverge, or do not contract even on average: {self._worst_map()}"
             )
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Unlike `cached_property` in Python 3.11, this takes no lock that other models share."""
+        """The value cached under `key`, which `compute` makes the first time.
+
+        Unlike `cached_property` in Python 3.11, this takes no lock that other models share.
+        """
         if key not in self._known:
             self._known[key] = compute()
-        value: T = self._known[key]
-        return value
+        return cast(T, self._known[key])
 
-    def _culprit(self) -> str:
+    def _worst_map(self) -> str:
+        """A clause for error messages, which names the map that stretches most."""
         letter, stretch = worst_letter(self.automaton, self.maps)
         return f"map {quoted(self.alphabet.labels[letter])} stretches by {stretch:.9g}"
 
     def contracting(self, purpose: str) -> Contraction:
-        """For whatever needs a bounded attractor."""
+        """The proof of contraction, or an InputError that says that `purpose` needs one."""
         if self.contraction is None:
             raise InputError(
                 f"{purpose} needs a bounded attractor, but these maps could be shown to contract "
-                f"only on average: {self._culprit()}"
+                f"only on average: {self._worst_map()}"
             )
         return self.contraction
 
@@ -75,28 +90,33 @@ class System:
         return self.contraction is not None and self.contraction.rate <= SLOWEST_RATIO
 
     def descending(self, purpose: str) -> Contraction:
+        """As `contracting`, and raises LimitError unless the system also `descends`."""
         contraction = self.contracting(purpose)
         if not self.descends:
             raise LimitError(
                 f"{purpose} needs maps that contract by {SLOWEST_RATIO} a step (the limit "
-                f"'slowest_ratio'): {self._culprit()}"
+                f"'slowest_ratio'): {self._worst_map()}"
             )
         return contraction
 
     def walk_steps(self) -> float:
         """An estimate of the steps in which an address shrinks to a millionth."""
-        return 14 / max(-self.lyapunov_exponent(), 1e-12)
+        return _NATS_TO_A_MILLIONTH / max(-self.lyapunov_exponent(), _LEAST_NATS_A_STEP)
 
     def check_walkable(self) -> None:
+        """Raise LimitError if a random walker would take too many steps to place a point."""
         steps = self.walk_steps()
         check_limit(
             "walk_steps",
             steps,
-            f"the maps contract so slowly ({self._culprit()}) that a point takes {{}} steps",
+            f"the maps contract so slowly ({self._worst_map()}) that a point takes {{}} steps",
         )
 
     def lyapunov_exponent(self) -> float:
-        return self.remember("lyapunov", lambda: average_contraction(self.measure(), self.maps)[0])
+        """The mean logarithm of a step's stretch under the model's measure, erring upwards."""
+        return self.remember(
+            "lyapunov", lambda: average_contraction(self.measure(), self.maps).exponent
+        )
 
     def even_measure(self) -> Measure:
         """A measure on the automaton itself, which takes no notice of weights."""
@@ -105,6 +125,7 @@ class System:
         return self.remember("even", lambda: even_measure(self.automaton, self.maps))
 
     def measure(self) -> Measure:
+        """The model's own measure: that of its weights if it has any, and else the even one."""
         if not is_weighted(self.model):
             return self.even_measure()
         return self.remember("weighted", lambda: weighted_measure(self.model, self.automaton))
@@ -122,11 +143,12 @@ class System:
         return self.remember("unrestricted", compute)
 
     def extent(self, graph: Graph) -> Extent:
-        """The boxes of the automaton's states, or of a measure's."""
+        """A bounding box for each state of `graph`, which is the automaton or a measure's graph."""
 
         def compute() -> Extent:
             outer = self.unrestricted_extent()
-            if outer and graph.size == 1 and len(graph.letter) == len(self.maps):
+            has_no_rules = graph.size == 1 and len(graph.letter) == len(self.maps)
+            if outer and has_no_rules:
                 return outer
             contraction = prove_contraction(graph, self.maps) or self.contracting("this")
             return extent(graph, self.maps, contraction, outer)

@@ -1,88 +1,134 @@
 """Whether the maps contract: at once, after several steps, only on average, or not at all."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from memifs._core.limits import SLOWEST_RATIO
 from memifs_service.arrays import Floats
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import Maps
+from memifs_service.geometry.maps import Maps, times
 from memifs_service.geometry.measure import Measure
 from memifs_service.geometry.paths import Paths
 from memifs_service.words.graph import Graph
 
-_RATES = (0.99, 0.999, 1 - 1e-9)
+# The rates to try, in turn. A lower one gives tighter bounds later, but needs longer words to
+# prove. The second is the slowest that can be drawn by descent, and the last is all but 1.
+_RATES = (0.99, SLOWEST_RATIO, 1 - 1e-9)
+
+# The search for one rate gives up at these. They trade its time against the systems it can prove.
 _MOST_PATHS = 100_000
+_PATHS_PER_EDGE = 4  # on top of that, so that a large graph gets past its first letters
 _LONGEST_PATH = 300
+_CYCLES_TESTED = 64  # at each length; the test only ends a hopeless search early
+_HOPELESS_NORM = 1e100  # stops well before a product overflows
+
+# The sample for the Lyapunov exponent. A larger one is steadier, and delays the first answer.
+_WALKERS = 256
+_STEPS = 1000
+_CAUTIOUS_QUANTILE = 0.9  # errs towards divergence, yet is not swayed by one unlucky walker
+_LARGEST_LOG_SIZE = 200  # keeps a diverging walker's point finite
+_LEAST_STEP_FACTOR = 1e-30  # what a step counts as if it makes the product zero
 
 
 @dataclass(frozen=True)
 class Contraction:
-    """Every endless path begins with one of some words, each of norm at most rate^length.
+    """A proof that the maps contract by `rate` a step, along every allowed address.
 
-    `cut` holds those words, or is None where they are the single letters. `words` are their maps.
+    Every endless path begins with one of a finite set of words w, each with ‖T_w‖ ≤ rate^|w|.
+    `word_maps` are the maps T_w. `cut` holds the words as paths, or is None where they are just
+    the single letters.
     """
 
     rate: float
-    words: Maps
+    word_maps: Maps
     cut: Paths | None
 
 
+class AverageContraction(NamedTuple):
+    """The Lyapunov exponent in nats a step, and the points at which its random walkers ended."""
+
+    exponent: float
+    points: Floats
+
+
 def prove_contraction(graph: Graph, maps: Maps) -> Contraction | None:
+    """Bound the joint spectral radius of the maps, along the graph's paths, below 1.
+
+    None means only that no proof was found.
+    """
     used = maps[np.unique(graph.letter)]
     largest = float(used.norms().max())
     for rate in _RATES:
         if largest <= rate:
             return Contraction(largest, used, None)
-        if (cut := _cut(graph, maps, rate)) is not None:
+        if (cut := _contracting_cut(graph, maps, rate)) is not None:
             return Contraction(rate, cut.maps, cut)
     return None
 
 
-def _cut(graph: Graph, maps: Maps, rate: float) -> Paths | None:
-    paths, done = Paths.empty(np.arange(graph.size), maps.d), []
-    budget = _MOST_PATHS + 4 * len(graph.letter)
+def _contracting_cut(graph: Graph, maps: Maps, rate: float) -> Paths | None:
+    """Extend each path from each state until ‖T_w‖ ≤ rate^|w|. None if some never get there."""
+    paths = Paths.empty(np.arange(graph.size), maps.d)
+    finished = []
+    budget = _MOST_PATHS + _PATHS_PER_EDGE * len(graph.letter)
     for length in range(1, _LONGEST_PATH):
         budget -= int(graph.degree(paths.state).sum())
         if budget < 0:
             break
         paths = paths.extended(graph, maps)
-        norms = paths.maps.norms()
-        done.append(paths[norms <= rate**length])
-        paths = paths[norms > rate**length]
+        norms, allowed_norm = paths.maps.norms(), rate**length
+        finished.append(paths[norms <= allowed_norm])
+        paths = paths[norms > allowed_norm]
         if not len(paths):
-            return Paths.join(done)
-        cycles = paths.linear[paths.origin == paths.state][:64]
-        if norms.max() > 1e100 or (np.abs(np.linalg.eigvals(cycles)) > rate**length).any():
+            return Paths.join(finished)
+        if norms.max() > _HOPELESS_NORM or _has_slow_cycle(paths, allowed_norm):
             break
     return None
 
 
+def _has_slow_cycle(paths: Paths, allowed_norm: float) -> bool:
+    """Whether a closed path has an eigenvalue so large that its powers all exceed the rate."""
+    cycles = paths.linear[paths.origin == paths.state][:_CYCLES_TESTED]
+    return bool((np.abs(np.linalg.eigvals(cycles)) > allowed_norm).any())
+
+
 def worst_letter(graph: Graph, maps: Maps) -> tuple[int, float]:
-    """The map on a cycle that stretches most, and by how much."""
+    """The map on a cycle that stretches most, and by how much, for an error message.
+
+    The spectral radius decides if one is too large, since repeating that map cannot cure it.
+    Otherwise the norm decides.
+    """
     used = np.unique(np.concatenate([part.letter for _, part in graph.components()]))
     radius = np.abs(np.linalg.eigvals(maps.linear[used])).max(axis=1)
-    stretch = radius if radius.max() >= _RATES[1] else maps[used].norms()
+    stretch = radius if radius.max() >= SLOWEST_RATIO else maps[used].norms()
     return int(used[stretch.argmax()]), float(stretch.max())
 
 
-def average_contraction(measure: Measure, maps: Maps) -> tuple[float, Floats]:
-    """A cautious estimate of the Lyapunov exponent, and where the walkers that found it ended."""
-    walkers, steps = 256, 1000
+def average_contraction(measure: Measure, maps: Maps) -> AverageContraction:
+    """Estimate the Lyapunov exponent λ = lim (1/n) log ‖A_1 ⋯ A_n‖, erring upwards.
+
+    The A_i are the linear parts along an address drawn by `measure`. The maps contract on average
+    if λ < 0, and then the points T_1 ∘ ⋯ ∘ T_n(0) are a sample of the measure. Each product is
+    held as a matrix of size 1 and the logarithm of its size, so that it stays within range.
+    """
     random = np.random.default_rng(0)
-    state = random.choice(measure.start, walkers, p=measure.start_mass)
-    product, points = Maps.identity(walkers, maps.d).linear, np.zeros((walkers, maps.d))
-    log_size = np.zeros(walkers)
-    for _ in range(steps):
+    state = random.choice(measure.start, _WALKERS, p=measure.start_mass)
+    product = Maps.identity(_WALKERS, maps.d).linear
+    log_size = np.zeros(_WALKERS)
+    points = np.zeros((_WALKERS, maps.d))
+    for _ in range(_STEPS):
         checkpoint()
-        edge = measure.choose(state, random.random(walkers))
-        chosen, state = maps[measure.graph.letter[edge]], measure.graph.target[edge]
-        points += (
-            Maps(product, points * 0)(chosen.offset) * np.exp(np.minimum(log_size, 200))[:, None]
-        )
+        edge = measure.choose(state, random.random(_WALKERS))
+        chosen = maps[measure.graph.letter[edge]]
+        state = measure.graph.target[edge]
+        size = np.exp(np.minimum(log_size, _LARGEST_LOG_SIZE))
+        points += times(product, chosen.offset) * size[:, None]
         product = product @ chosen.linear
-        size = np.maximum(np.abs(product).max(axis=(1, 2)), 1e-30)
-        product, log_size = product / size[:, None, None], log_size + np.log(size)
-    return float(
-        log_size.max() if log_size.std() == 0 else np.quantile(log_size, 0.9)
-    ) / steps, points
+        factor = np.maximum(np.abs(product).max(axis=(1, 2)), _LEAST_STEP_FACTOR)
+        product = product / factor[:, None, None]
+        log_size = log_size + np.log(factor)
+    all_alike = log_size.std() == 0
+    cautious = log_size.max() if all_alike else np.quantile(log_size, _CAUTIOUS_QUANTILE)
+    return AverageContraction(float(cautious) / _STEPS, points)

@@ -4,13 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs_service.arrays import Floats, Ints
+from memifs_service.arrays import Columns, Floats, Ints
 from memifs_service.geometry.contraction import Contraction
 from memifs_service.geometry.maps import Maps, times
+from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 
-_OPEN_BRANCHES = 512
-_WORK = 3_000_000
+_MOST_DOUBLINGS = 60  # an address of 2^60 letters fixes its point at any rate that can be proven
+_NEGLIGIBLE_LINEAR = 1e-20  # below this, more letters cannot change a double of the set's size
+
+# How closely boxes are fitted, relative to their size, if some map turns the axes. Each further
+# digit takes a deeper search, and this is already a small part of a pixel.
+_TURNED_ACCURACY = 1e-5
+_LAST_PLACE = 1e-16  # a box that shrinks by this share of its coordinates has not moved
+
+# Budgets, which trade time against tightness. A box that is cut short still holds its set.
+_MOST_ROUNDS = 200
+_MOST_EDGE_VISITS = 3_000_000  # the first level of each round's search, summed over the rounds
+_OPEN_BRANCHES = 512  # kept at each depth, divided by the root of the mean degree
+_DEEPEST = 2000
 
 
 @dataclass(frozen=True)
@@ -22,70 +34,128 @@ class Extent:
     anchor: Floats
 
     def span(self, states: Ints) -> tuple[Floats, Floats]:
-        return (self.centre - self.half)[states].min(axis=0), (self.centre + self.half)[states].max(
-            axis=0
-        )
+        """The lowest and the highest corner of one box round the sets of all these states."""
+        low, high = self.centre - self.half, self.centre + self.half
+        return low[states].min(axis=0), high[states].max(axis=0)
 
 
 def anchors(graph: Graph, maps: Maps) -> Floats:
-    """For each state, the point whose address takes the first edge for ever."""
-    composed, state = maps[graph.letter[graph.first[:-1]]], graph.target[graph.first[:-1]]
-    for _ in range(60):
-        if np.abs(composed.linear).max() < 1e-20:
+    """For each state, the point whose address takes the first edge for ever.
+
+    Each round doubles the address, by composing a state's map with that of the state it ends in.
+    """
+    first_edges = graph.first[:-1]
+    composed, end = maps[graph.letter[first_edges]], graph.target[first_edges]
+    for _ in range(_MOST_DOUBLINGS):
+        if np.abs(composed.linear).max() < _NEGLIGIBLE_LINEAR:
             break
-        composed, state = composed.after(composed[state]), state[state]
+        composed = composed.after(composed[end])
+        end = end[end]
     return composed.offset
 
 
 def extent(
     graph: Graph, maps: Maps, contraction: Contraction, outer: Extent | None = None
 ) -> Extent:
-    """Start from a box that holds every set, and tighten it until it stops shrinking."""
-    anchor, words, d = anchors(graph, maps), contraction.words, maps.d
+    """A bounding box for each state's set.
+
+    Start from one box that holds every set, and tighten it until it stops shrinking. That box is
+    the first of `outer` if one is known, and otherwise follows from `contraction`.
+    """
+    anchor = anchors(graph, maps)
     if outer:
         centre, half = outer.centre[0], outer.half[0]
     else:
         centre = anchor[0]
-        moved = np.linalg.norm(words(centre[None]) - centre, axis=1)
-        half = np.full(d, (moved / (1 - words.norms())).max())
+        half = np.full(maps.d, _invariant_radius(contraction.word_maps, centre))
     box = Extent(np.tile(centre, (graph.size, 1)), np.tile(half, (graph.size, 1)), anchor)
-    axes = np.tile(np.vstack([np.eye(d), -np.eye(d)]), (graph.size, 1))
-    states = np.repeat(np.arange(graph.size), 2 * d)
     # Boxes of maps that keep the axes can be exact, and then they line up with pixels.
-    accuracy = 1e-14 if (np.count_nonzero(maps.linear, axis=2) <= 1).all() else 1e-5
-    for _ in range(min(200, _WORK // (len(graph.letter) * 2 * d))):
+    keeps_axes = (np.count_nonzero(maps.linear, axis=2) <= 1).all()
+    accuracy = ROUNDING if keeps_axes else _TURNED_ACCURACY
+    visits_per_round = len(graph.letter) * 2 * maps.d
+    for _ in range(min(_MOST_ROUNDS, _MOST_EDGE_VISITS // visits_per_round)):
         tolerance = accuracy * box.half.max()
-        far = reach(graph, maps, box, states, axes, tolerance).reshape(-1, 2, d)
-        high = np.minimum(far[:, 0], box.centre + box.half)
-        low = np.maximum(-far[:, 1], box.centre - box.half)
-        before, box = box, Extent((high + low) / 2, np.maximum(high - low, 0) / 2, anchor)
-        if (before.half - box.half).max() <= tolerance + 1e-16 * np.abs(box.centre).max():
+        before = box
+        box = _tightened(graph, maps, box, tolerance)
+        if (before.half - box.half).max() <= tolerance + _LAST_PLACE * np.abs(box.centre).max():
             break
     return box
+
+
+def _invariant_radius(maps: Maps, centre: Floats) -> float:
+    """R = max |T(c) − c| / (1 − ‖T‖). Each map T sends the ball B(c, R) into itself."""
+    moved = np.linalg.norm(maps(centre[None]) - centre, axis=1)
+    return float((moved / (1 - maps.norms())).max())
+
+
+def _tightened(graph: Graph, maps: Maps, box: Extent, tolerance: float) -> Extent:
+    """Move each face of each box in, as far as the set's reach along that axis allows."""
+    d = maps.d
+    directions = np.tile(np.vstack([np.eye(d), -np.eye(d)]), (graph.size, 1))
+    states = np.repeat(np.arange(graph.size), 2 * d)
+    far = reach(graph, maps, box, states, directions, tolerance).reshape(-1, 2, d)
+    high = np.minimum(far[:, 0], box.centre + box.half)
+    low = np.maximum(-far[:, 1], box.centre - box.half)
+    return Extent((high + low) / 2, np.maximum(high - low, 0) / 2, box.anchor)
+
+
+@dataclass(frozen=True)
+class _Branches(Columns):
+    """Cylinders T_w(A_state), each searched for the largest u · x of the query that it serves.
+
+    For y in A_state, u · T_w(y) = shift + direction · y.
+    """
+
+    query: Ints
+    state: Ints
+    shift: Floats
+    direction: Floats
+
+    def children(self, graph: Graph, maps: Maps) -> "_Branches":
+        parent, edge = graph.leaving(self.state)
+        letter, direction = graph.letter[edge], self.direction[parent]
+        return _Branches(
+            query=self.query[parent],
+            state=graph.target[edge],
+            shift=self.shift[parent] + (direction * maps.offset[letter]).sum(axis=1),
+            direction=times(maps.linear.transpose(0, 2, 1)[letter], direction),
+        )
+
+    def at_anchor(self, box: Extent) -> Floats:
+        """A value of u · x that the cylinder attains."""
+        return self.shift + (self.direction * box.anchor[self.state]).sum(axis=1)
+
+    def over_box(self, box: Extent) -> Floats:
+        """A value of u · x that the cylinder does not exceed."""
+        centre, half = box.centre[self.state], box.half[self.state]
+        return self.shift + (self.direction * centre + np.abs(self.direction) * half).sum(axis=1)
 
 
 def reach(
     graph: Graph, maps: Maps, box: Extent, state: Ints, direction: Floats, tolerance: float
 ) -> Floats:
-    """An upper bound on direction · x over each state's set, by branch and bound on addresses."""
-    owner, shift = np.arange(len(state)), np.zeros(len(state))
-    attained, bound = np.full(len(state), -np.inf), np.full(len(state), -np.inf)
-    transposed = maps.linear.transpose(0, 2, 1)
-    most = _OPEN_BRANCHES * graph.size // int(np.sqrt(graph.size * len(graph.letter)))
-    for depth in range(2000, -1, -1):
-        parent, edge = graph.leaving(state)
-        letter, owner, state = graph.letter[edge], owner[parent], graph.target[edge]
-        shift = shift[parent] + (direction[parent] * maps.offset[letter]).sum(axis=1)
-        direction = times(transposed[letter], direction[parent])
-        upper = shift + (direction * box.centre[state] + np.abs(direction) * box.half[state]).sum(
-            axis=1
-        )
-        np.maximum.at(attained, owner, shift + (direction * box.anchor[state]).sum(axis=1))
-        excess = upper - np.maximum(attained, bound)[owner]
-        threshold = np.partition(excess, -most)[-most] if len(excess) > most > 0 else 0.0
-        undecided = (excess > max(tolerance, threshold)) & (depth > 0) & (most > 0)
-        np.maximum.at(bound, owner[~undecided], upper[~undecided])
-        if not undecided.any():
+    """Upper bounds on the support function h(u) = max u · x, by branch and bound on addresses.
+
+    Query i takes x in the set of state[i], and u = direction[i]. `box` must hold the sets. A
+    cylinder is split while its box reaches more than `tolerance` beyond the best value so far.
+    If too many do, only the farthest are split, so the bound is looser, but still a bound.
+    """
+    count = len(state)
+    branches = _Branches(np.arange(count), state, np.zeros(count), direction)
+    attained, bound = np.full(count, -np.inf), np.full(count, -np.inf)
+    most_open = _OPEN_BRANCHES * graph.size // int(np.sqrt(graph.size * len(graph.letter)))
+    for depth in range(_DEEPEST + 1):
+        branches = branches.children(graph, maps)
+        upper = branches.over_box(box)
+        np.maximum.at(attained, branches.query, branches.at_anchor(box))
+        excess = upper - np.maximum(attained, bound)[branches.query]
+        threshold = tolerance
+        if len(excess) > most_open > 0:
+            threshold = max(tolerance, np.partition(excess, -most_open)[-most_open])
+        may_split = depth < _DEEPEST and most_open > 0
+        is_open = (excess > threshold) & may_split
+        np.maximum.at(bound, branches.query[~is_open], upper[~is_open])
+        if not is_open.any():
             break
-        owner, state, shift, direction = (x[undecided] for x in (owner, state, shift, direction))
+        branches = branches[is_open]
     return bound

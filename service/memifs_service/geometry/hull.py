@@ -9,10 +9,17 @@ from memifs_service.arrays import Floats, Ints
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.extent import anchors
 from memifs_service.geometry.maps import Maps
+from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 
+_FLAT = 1e-10  # points this near a line or plane, relative to their spread, count as lying in it
+_CONVERGED = 1e-16  # a relative error that a double cannot show
+_LEAST_RATIO = 0.01  # smaller ratios count as this, so that constant maps too get a few rounds
+
+# Budgets, which trade time against the hull's error. Maps that turn add vertices for ever.
 _MOST_VERTICES = 300
-_WORK = 40_000
+_MOST_EDGE_VISITS = 40_000
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 400
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Facets:
 
 
 def facets(points: Floats) -> Facets:
-    """For points that span their space."""
+    """The facets of the convex hull of points that span their space."""
     if points.shape[1] == 1:
         ends = np.array([[points.argmin()], [points.argmax()]])
         return Facets(np.array([[-1.0], [1.0]]), np.array([points.min(), -points.max()]), ends)
@@ -39,7 +46,7 @@ def facets(points: Floats) -> Facets:
 def spanning_axes(points: Floats) -> list[int]:
     """As few coordinates as will tell apart the points of the flat that these points lie in."""
     spread = points - points[0]
-    tolerance = 1e-10 * np.abs(spread).max() + 1e-14 * np.abs(points).max()
+    tolerance = _FLAT * np.abs(spread).max() + ROUNDING * np.abs(points).max()
     axes: list[int] = []
     for axis in np.argsort(-np.ptp(points, axis=0)).tolist():
         if np.linalg.matrix_rank(spread[:, [*axes, axis]], tolerance) > len(axes):
@@ -56,20 +63,27 @@ def images(graph: Graph, maps: Maps, vertices: list[Floats], state: int) -> list
 
 
 def hull_vertices(graph: Graph, maps: Maps) -> tuple[list[Floats], float]:
-    """Each state's hull from inside, and by how much of the set's size it may fall short."""
-    ratio = max(float(maps[np.unique(graph.letter)].norms().max()), 0.01)
-    vertices, error = [point[None] for point in anchors(graph, maps)], 1.0
-    for _ in range(max(4, min(400, _WORK // len(graph.letter)))):
-        if error < 1e-16 or max(map(len, vertices)) > _MOST_VERTICES:
+    """Each state's hull from inside, and by how much of the set's size it may fall short.
+
+    Start with one point of each set, and repeat H_s ← hull(⋃ T_e(H_t)) over the edges e from s
+    to t. Each round multiplies the error by the largest ratio, at most.
+    """
+    ratio = max(float(maps[np.unique(graph.letter)].norms().max()), _LEAST_RATIO)
+    rounds = max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, _MOST_EDGE_VISITS // len(graph.letter)))
+    vertices = [point[None] for point in anchors(graph, maps)]
+    error = 1.0
+    for _ in range(rounds):
+        if error < _CONVERGED or max(map(len, vertices)) > _MOST_VERTICES:
             break
         vertices = [
-            _extreme(np.vstack(images(graph, maps, vertices, s))) for s in range(graph.size)
+            _extreme_points(np.vstack(images(graph, maps, vertices, state)))
+            for state in range(graph.size)
         ]
         error *= ratio
     return vertices, error
 
 
-def _extreme(points: Floats) -> Floats:
+def _extreme_points(points: Floats) -> Floats:
     checkpoint()
     axes = spanning_axes(points)
     if not axes:

@@ -14,8 +14,13 @@ import numpy as np
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Columns, Floats
 from memifs_service.cancellation import checkpoint
+from memifs_service.geometry.tolerances import TINY
 
 FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
+
+_TURN_BITS = 128  # over twice a double's 53, so that rounding once more to a double does no harm
+_DOUBLE_ERROR = Fraction(1, 10**15)  # of a sum of products of numbers that were typed as doubles
+_LONG_DENOMINATOR = 10**13  # a decimal with more places than this was most likely cut short
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Maps(Columns):
     offset: Array
 
     @staticmethod
-    def exactly(maps: Sequence[Map], bits: int = 128) -> Maps:
+    def exactly(maps: Sequence[Map], bits: int = _TURN_BITS) -> Maps:
         """As arrays of fractions. Only a turn is rounded, to `bits` bits."""
         linear = np.array([exact_matrix(each, bits) for each in maps], object)
         return Maps(linear, np.array([each.offset for each in maps], object))
@@ -64,6 +69,7 @@ class Maps(Columns):
         return np.asarray(times(self.linear, points) + self.offset)
 
     def after(self, inner: Maps) -> Maps:
+        """Row by row, the composition self ∘ inner."""
         columns = [times(self.linear, inner.linear[:, :, j]) for j in range(inner.d)]
         return Maps(np.stack(columns, axis=2), self(inner.offset))
 
@@ -80,6 +86,7 @@ class Maps(Columns):
         return np.asarray(np.linalg.svd(self.linear, compute_uv=False), float)
 
     def norms(self) -> Floats:
+        """The Euclidean operator norms. For a similarity, that is its ratio."""
         return self.singular_values()[:, 0]
 
 
@@ -98,7 +105,7 @@ def times(matrices: Array, vectors: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def turn(degrees: Fraction, bits: int = 128) -> tuple[Fraction, Fraction]:
+def turn(degrees: Fraction, bits: int = _TURN_BITS) -> tuple[Fraction, Fraction]:
     """The cosine and sine, exact at right angles and otherwise to `bits` bits."""
     if degrees % 90 == 0:
         cos, sin = [(1, 0), (0, 1), (-1, 0), (0, -1)][degrees // 90 % 4]
@@ -112,27 +119,30 @@ def turn(degrees: Fraction, bits: int = 128) -> tuple[Fraction, Fraction]:
     return cosine, sine
 
 
-def exact_matrix(each: Map, bits: int = 128) -> Sequence[Sequence[Fraction]]:
+def exact_matrix(each: Map, bits: int = _TURN_BITS) -> Sequence[Sequence[Fraction]]:
+    """The linear part, whether it was stated as a matrix, or as a scale and a turn about z."""
     checkpoint()
     if each.matrix is not None:
         return each.matrix
     assert each.scale is not None
     cos, sin = (each.scale * x for x in turn(each.rotate, bits))
     zero, d = Fraction(0), len(each.offset)
-    return [row[:d] for row in [(cos, -sin, zero), (sin, cos, zero), (zero, zero, each.scale)][:d]]
+    in_space = [(cos, -sin, zero), (sin, cos, zero), (zero, zero, each.scale)]
+    return [row[:d] for row in in_space[:d]]
 
 
 def squared_ratio(each: Map) -> Fraction | None:
     """The square of a similarity's ratio, or None if the map is no similarity.
 
-    A matrix typed as doubles counts if it is a similarity to within their rounding.
+    A is a similarity of ratio r just where AᵀA = r²I. A matrix typed as doubles counts if that
+    holds to within their rounding.
     """
     if each.scale is not None:
         return each.scale**2
     matrix = np.array(exact_matrix(each), object)
     gram = matrix.T @ matrix
     error = abs(gram - np.eye(len(matrix), dtype=int) * gram[0, 0]).max()
-    slack = Fraction(1, 10**15) if is_rounded(each) else 0
+    slack = _DOUBLE_ERROR if is_rounded(each) else 0
     return Fraction(gram[0, 0]) if error <= slack * gram[0, 0] else None
 
 
@@ -141,15 +151,14 @@ def is_rounded(each: Map) -> bool:
     if each.matrix is None:
         return each.rotate % 90 != 0
     entries = [x for row in each.matrix for x in row if x]
-    return len(entries) > len(each.matrix) and any(x.denominator > 10**13 for x in entries)
+    mixes_axes = len(entries) > len(each.matrix)
+    return mixes_axes and any(x.denominator > _LONG_DENOMINATOR for x in entries)
 
 
 def log_of(number: Fraction) -> float:
     """The logarithm, accurate near 1 and beyond the range of doubles."""
     if number > 0.5:
         return math.log1p(number - 1)
-    return (
-        math.log(number)
-        if number > 1e-300
-        else math.log(number.numerator) - math.log(number.denominator)
-    )
+    if number > TINY:
+        return math.log(number)
+    return math.log(number.numerator) - math.log(number.denominator)

@@ -10,19 +10,38 @@ from memifs._core.errors import InputError
 from memifs._core.model import Model
 from memifs_service.arrays import Floats, Ints, search
 from memifs_service.geometry.maps import Maps
+from memifs_service.geometry.tolerances import TINY
 from memifs_service.words.automaton import determinize, minimize
 from memifs_service.words.graph import Graph, explore
 from memifs_service.words.language import is_irreducible
 from memifs_service.words.perron import exponent, log_perron_root, log_row_sums
 from memifs_service.words.rules import compile_rules, pair_factors
 
-_FLOOR = 0.02  # the share of a state's mass that is spread over its edges alike
-_THINNEST = 0.05  # a flat map counts as this wide, relative to its length
+# A floor gives each of a state's n edges a chance of at least about floor/n, so that no part of the
+# set is missing from a picture. It trades the evenness of the rest against that part's visibility.
+_EVEN_FLOOR = 0.02
+_WEIGHTED_FLOOR = _EVEN_FLOOR / 10  # lower, since it bends weights that the user chose
+
+_SIMILARITY_TOLERANCE = 1e-9  # singular values this close, relatively, count as equal
+_THINNEST = 0.05  # a flat map counts as this wide, relative to its length, so a fern's stem shows
+_LEAST_RATIO = 1e-12  # stands in for the ratio 0 of a constant map
+_LOG_RATIO_DECIMALS = 13  # makes ratios equal that differ by rounding; `exponent` is then quicker
+# A map that does not shrink cannot repeat for long, but the equation ρ = 1 needs every ratio below
+# 1. So a log ratio above the first of these is replaced by the second, a ratio of about 0.95.
+_NOT_SHRINKING, _STAND_IN_LOG_RATIO = -1e-9, -0.05
+# Power steps for the states outside the largest component. Stopping early only makes the measure
+# less even.
+_MOST_POWER_STEPS = 40
+_POWER_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """Start at a state by `start_mass`, then take each edge with its `chance`."""
+    """Start at one of the states `start`, by `start_mass`, then take each edge with its `chance`.
+
+    The mass of a word's cylinder is the chance that the walk spells that word first. `name` is
+    what results call the measure.
+    """
 
     name: str
     graph: Graph
@@ -33,14 +52,14 @@ class Measure:
 
     @staticmethod
     def of(name: str, graph: Graph, log_weight: Floats, floor: float = 0.0) -> Measure:
-        """From state 0, with each state's edges in proportion to their weights."""
+        """From state 0, with each state's edges in proportion to their weights.
+
+        Each of a state's n chances is raised to floor/n, and then they are scaled to sum to 1.
+        """
         chance = np.exp(log_weight - log_row_sums(graph, log_weight)[graph.source])
-        chance = np.maximum(chance, max(floor, 1e-300) / graph.degree(graph.source))
+        chance = np.maximum(chance, max(floor, TINY) / graph.degree(graph.source))
         chance /= np.add.reduceat(chance, graph.first[:-1])[graph.source]
-        below = np.zeros(len(chance))
-        edges = graph.first[:-1]
-        while len(edges := edges[edges + 1 < graph.first[graph.source[edges] + 1]] + 1):
-            below[edges] = below[edges - 1] + chance[edges - 1]
+        below = _sums_of_earlier_edges(graph, chance)
         return Measure(name, graph, chance, below, np.zeros(1, np.int64), np.ones(1))
 
     def choose(self, state: Ints, u: Floats) -> Ints:
@@ -48,92 +67,147 @@ class Measure:
         return search(self.below, self.graph.first[state], self.graph.first[state + 1], u)
 
 
+def _sums_of_earlier_edges(graph: Graph, chance: Floats) -> Floats:
+    """Summed within each state, since one running sum over all edges would lose small chances."""
+    below = np.zeros(len(chance))
+    edges = graph.first[:-1]
+    while len(edges):
+        has_next = edges + 1 < graph.first[graph.source[edges] + 1]
+        edges = edges[has_next] + 1
+        below[edges] = below[edges - 1] + chance[edges - 1]
+    return below
+
+
 def equal_measure(automaton: Graph) -> Measure:
+    """Every edge out of a state is as likely as the others."""
     return Measure.of("equal-chances", automaton, np.zeros(len(automaton.letter)))
 
 
 def even_measure(automaton: Graph, maps: Maps) -> Measure:
-    """The measure of full dimension for similarities, and its like by area for other maps."""
+    """The measure of full dimension for similarities, and its like by area for other maps.
+
+    Let D solve ρ([r_e^D]) = 1, with the Perron vector v. The edge e from s to t has the chance
+    r_e^D v_t / v_s (Mauldin and Williams, 1988). With several components, D is the largest root,
+    and a floor keeps the lesser components in view.
+    """
     singular = maps.singular_values()
-    length, width = singular[:, 0], singular[:, min(1, maps.d - 1)]
-    similar = (singular[:, -1] > length * (1 - 1e-9))[automaton.letter].all()
-    ratio = np.sqrt(length * np.maximum(width, _THINNEST * length))
-    log_ratio = np.log(np.maximum(ratio, 1e-12)).round(13)
-    log_ratio[log_ratio > -1e-9] = -0.05  # a map that does not shrink cannot repeat for long
+    is_similarity = singular[:, -1] > singular[:, 0] * (1 - _SIMILARITY_TOLERANCE)
+    log_ratio = _log_ratios_by_area(singular)
     roots = [
         (states, exponent(part, log_ratio[part.letter])) for states, part in automaton.components()
     ]
-    size = np.zeros(automaton.size)
+    log_vector = np.zeros(automaton.size)
     for states, root in roots:
-        size[states] = root.log_vector
+        log_vector[states] = root.log_vector
     log_weight = max(root.value for _, root in roots) * log_ratio[automaton.letter]
-    for _ in range(40):  # carries the sizes back to the states that lead into the components
-        size, before = log_row_sums(automaton, log_weight + size[automaton.target]), size
-        if np.allclose(size, before, rtol=0, atol=1e-12):
+    log_vector = _power_steps(automaton, log_weight, log_vector)
+    log_weight += log_vector[automaton.target]
+    if not is_similarity[automaton.letter].all():
+        return Measure.of("area", automaton, log_weight, _EVEN_FLOOR)
+    if len(roots) > 1:
+        return Measure.of("even-with-floor", automaton, log_weight, _EVEN_FLOOR)
+    return Measure.of("full-dimension", automaton, log_weight)
+
+
+def _log_ratios_by_area(singular: Floats) -> Floats:
+    """log √(σ₁σ₂) for each map: the ratio of the similarity that shrinks areas as much."""
+    length = singular[:, 0]
+    width = singular[:, 1] if singular.shape[1] > 1 else length
+    ratio = np.sqrt(length * np.maximum(width, _THINNEST * length))
+    log_ratio = np.log(np.maximum(ratio, _LEAST_RATIO)).round(_LOG_RATIO_DECIMALS)
+    log_ratio[log_ratio > _NOT_SHRINKING] = _STAND_IN_LOG_RATIO
+    return log_ratio
+
+
+def _power_steps(graph: Graph, log_weight: Floats, log_vector: Floats) -> Floats:
+    """Repeat v ← Mv, which carries the components' vectors back to the states that lead in."""
+    for _ in range(_MOST_POWER_STEPS):
+        before = log_vector
+        log_vector = log_row_sums(graph, log_weight + before[graph.target])
+        if np.allclose(log_vector, before, rtol=0, atol=_POWER_TOLERANCE):
             break
-    log_weight += size[automaton.target]
-    if similar and len(roots) == 1:
-        return Measure.of("full-dimension", automaton, log_weight)
-    return Measure.of("even-with-floor" if similar else "area", automaton, log_weight, _FLOOR)
+    return log_vector
 
 
 def is_weighted(model: Model) -> bool:
+    """Whether the model asks for a measure: by weights, or by transitions other than 0 and 1."""
     return any(each.weight is not None for each in model.maps) or pair_factors(model) is not None
 
 
+def map_weights(model: Model) -> Floats:
+    """Each map's weight, which is 1 unless it is given."""
+    return np.array([1 if each.weight is None else each.weight for each in model.maps], float)
+
+
 def weighted_measure(model: Model, automaton: Graph) -> Measure:
-    """The measure of the classic constrained game, or the nearest thing if a player gets stuck."""
-    weight = np.array([1 if each.weight is None else each.weight for each in model.maps], float)
+    """The measure of the classic constrained game, or the nearest thing if a player gets stuck.
+
+    The player draws the next map from those that the history allows, in proportion to its weight
+    times its entry in `transitions`. Under reducible rules that fills only a part of the set, so
+    the same weights are then used to draw addresses outermost letter first.
+    """
+    weight = map_weights(model)
     if not weight.all():
         positive = automaton.with_edges(weight[automaton.letter] > 0)
-        automaton = minimize(positive.with_states(positive.distances()[0] >= 0))
+        reachable = positive.distances()[0] >= 0
+        automaton = minimize(positive.with_states(reachable))
         if not automaton.size:
             raise InputError("every address uses a map of weight zero, so there is nothing to draw")
     factors = pair_factors(model)
     if not is_irreducible(automaton):
-        graph, log_weight = _chain(automaton, weight, factors)
-        return Measure.of("weights-outermost-first", graph, log_weight, _FLOOR / 10)
-    game, log_weight = _chain(
-        _histories(model, automaton, weight),
-        weight,
-        None if factors is None else factors.T,
-        recurrent=True,
-    )
+        graph, log_weight = _weighted_edges(automaton, weight, factors)
+        return Measure.of("weights-outermost-first", graph, log_weight, _WEIGHTED_FLOOR)
+    histories = _applied_order_automaton(model, automaton, weight)
+    applied_factors = None if factors is None else factors.T
+    game, log_weight = _weighted_edges(histories, weight, applied_factors, recurrent=True)
     return _time_reversed(Measure.of("game", game, log_weight))
 
 
-def _histories(model: Model, automaton: Graph, weight: Floats) -> Graph:
+def _applied_order_automaton(model: Model, automaton: Graph, weight: Floats) -> Graph:
     """The automaton of a player who has played for a long time. It reads in applied order."""
     if model.edges or not weight.all():
         backwards, _ = automaton.sink().reversed()
         return minimize(determinize(backwards, range(backwards.size))).sink()
+    # Words and pairs can simply be read the other way, which spares the subset construction.
     other_order = "address" if model.order == "applied" else "applied"
     return compile_rules(replace(model, order=other_order)).sink()
 
 
-def _chain(
+def _weighted_edges(
     graph: Graph, weight: Floats, factors: Floats | None, *, recurrent: bool = False
 ) -> tuple[Graph, Floats]:
-    """Weigh the edges. factors[a, b] applies to b read after a, so states must know a."""
+    """A graph with the same words, and the logarithm of each edge's weight.
+
+    Letter b weighs weight[b], times factors[a, b] if it is read just after a. So with factors,
+    each state is split by the last letter read. The new graph starts with no letter read, unless
+    it is to be `recurrent`: then it starts after the first edge, and stays strongly connected.
+    """
     if factors is None:
         return graph, np.log(weight[graph.letter])
+    # A key is state · width + last, where last is 0 for no letter, and a + 1 for the letter a.
     width = len(weight) + 1
+    key_after = graph.target * width + graph.letter + 1
 
     def successors(keys: Ints) -> tuple[Ints, Ints, Ints]:
         parent, edge = graph.leaving(keys // width)
-        return parent, graph.letter[edge], graph.target[edge] * width + graph.letter[edge] + 1
+        return parent, graph.letter[edge], key_after[edge]
 
-    start = graph.target[:1] * width + graph.letter[:1] + 1 if recurrent else np.zeros(1, np.int64)
-    chain, keys = explore(start, successors)
-    factor = np.vstack([np.ones(len(weight)), factors])[keys[chain.source] % width, chain.letter]
-    return chain, np.log(np.maximum(weight[chain.letter] * factor, 1e-300))
+    start = key_after[:1] if recurrent else np.zeros(1, np.int64)
+    split, keys = explore(start, successors)
+    factors_by_last = np.vstack([np.ones(len(weight)), factors])
+    factor = factors_by_last[keys[split.source] % width, split.letter]
+    return split, np.log(np.maximum(weight[split.letter] * factor, TINY))
 
 
 def _time_reversed(game: Measure) -> Measure:
-    """The last map applied is the outermost, so an address is the stationary game run backwards."""
+    """The last map applied is the outermost, so an address is the stationary game run backwards.
+
+    With the stationary distribution π, a move from s to t of chance p becomes a move from t to s
+    of chance π_s p / π_t, and the walk starts by π.
+    """
     graph, edge = game.graph.reversed()
     log_chance = np.log(game.chance[edge])
-    log_mass = log_perron_root(graph, log_chance).log_vector
-    mass = np.exp(log_mass)
-    measure = Measure.of("weights", graph, log_chance + log_mass[graph.target])
-    return replace(measure, start=np.arange(graph.size), start_mass=mass / mass.sum())
+    log_stationary = log_perron_root(graph, log_chance).log_vector
+    stationary = np.exp(log_stationary)
+    measure = Measure.of("weights", graph, log_chance + log_stationary[graph.target])
+    return replace(measure, start=np.arange(graph.size), start_mass=stationary / stationary.sum())

@@ -6,7 +6,9 @@ an angle that no fraction states: then an overlap below 1e-12 of the set's size 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -17,150 +19,246 @@ from memifs_service.arrays import Array, Floats
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.hull import facets, hull_vertices, images, spanning_axes
 from memifs_service.geometry.maps import Maps, is_rounded
+from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 
-_TOUCHING = 1e-12
-_MOST_EDGES = 1500
-_MOST_CORNERS = 64
-Contact = tuple[int, int, int]  # a state, and the places of two of its edges
+# These three are shares of the set's size.
+_TOUCHING = 1e-12  # a gap or an overlap below this may be only the rounding of a turn
+_SAME_POINT = 1e-9  # well above that; it only picks candidates, which exact arithmetic then tests
+_LARGEST_HULL_ERROR = 0.1  # hulls that are rougher than this can show nothing
+_ERRORS_IN_A_GAP = 4  # each of two hulls may fall short, and that is doubled for safety
+
+# Budgets, which trade time against the systems that are verified.
+_MOST_EDGES = 1500  # a state's edges are compared in pairs
+_MOST_CORNERS = 64  # of one hull; each is solved for in fractions
+
+
+class _Contact(NamedTuple):
+    """Two pieces of a state's set whose hulls may touch, by their places among its edges."""
+
+    state: int
+    one: int
+    other: int
+
+
+class _Vertex(NamedTuple):
+    """A vertex of a state's hull, by its place among that hull's vertices."""
+
+    state: int
+    place: int
+
+
+@dataclass(frozen=True)
+class _Hulls:
+    """The states' hulls in doubles.
+
+    `axes` are coordinates for the line, plane or space that the hulls span. `size` is the diagonal
+    of the box round them all. A gap or an overlap below `uncertainty` cannot be told from touching.
+    """
+
+    vertices: list[Floats]
+    axes: list[int]
+    size: float
+    uncertainty: float
 
 
 def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
-    """For a strongly connected graph of similarities. False means only that it was not shown."""
+    """For a strongly connected graph of similarities. False means only that it was not shown.
+
+    The condition asks for a non-empty open set U_s for each state, such that the images T_e(U_t),
+    over the edges e from s to t, are disjoint and lie in U_s (Mauldin and Williams, 1988).
+    """
     letters, letter = np.unique(component.letter, return_inverse=True)
     used = [maps[i] for i in letters]
-    graph = Graph(component.first, component.source, letter, component.target)
     # What holds for the maps with no rules holds under any rules, however many states they have.
-    candidates = [Graph.loops(np.arange(len(used))), *([graph] if graph.size > 1 else [])]
-    return any(len(g.letter) <= _MOST_EDGES and _hulls_are_apart(g, used) for g in candidates)
+    candidates = [Graph.loops(np.arange(len(used)))]
+    if component.size > 1:
+        candidates.append(Graph(component.first, component.source, letter, component.target))
+    return any(
+        len(graph.letter) <= _MOST_EDGES and _holds_on_hulls(graph, used) for graph in candidates
+    )
 
 
-def _hulls_are_apart(graph: Graph, used: Sequence[Map]) -> bool:
+def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> bool:
     exact = Maps.exactly(used)
     maps = exact.rounded()
     if not 0 < maps.norms().min() <= maps.norms().max() < 1:
         return False
-    vertices, error = hull_vertices(graph, maps)
-    everything = np.vstack(vertices)
-    axes, size = spanning_axes(everything), float(np.linalg.norm(np.ptp(everything, axis=0)))
-    if error > 0.1 or not axes or any(len(spanning_axes(v)) < len(axes) for v in vertices):
+    hulls = _hulls_with_interiors(graph, maps)
+    if hulls is None:
         return False
-    doubt = (4 * error + _TOUCHING) * size + 1e-14 * np.abs(everything).max()
-    contacts = []
-    for state in range(graph.size):
-        parts = [part[:, axes] for part in images(graph, maps, vertices, state)]
-        low, high = (np.array([f(part, axis=0) for part in parts]) for f in (np.min, np.max))
-        near = (low[:, None] <= high[None] + doubt).all(axis=2)
-        for i, j in np.argwhere(np.triu(near & near.T, 1)).tolist():
-            checkpoint()
-            gap = facets(_differences(parts[i], parts[j])).offset.max()
-            if gap < -doubt:
-                return False
-            if gap <= doubt:
-                contacts.append((state, i, j))
+    contacts = _contacts(graph, maps, hulls)
+    if contacts is None:
+        return False
     if not contacts:
         return True
     if any(map(is_rounded, used)):
-        return bool(doubt < 2 * _TOUCHING * size)
-    return _interiors_are_disjoint(graph, exact, vertices, axes, size, contacts)
+        # There are no exact maps to ask, so accept if the hulls add little to the tolerance.
+        return bool(hulls.uncertainty < 2 * _TOUCHING * hulls.size)
+    return _interiors_are_disjoint(graph, exact, hulls, contacts)
 
 
-def _differences(one: Array, other: Array) -> Array:
-    """Two convex sets overlap just where 0 is inside the hull of their differences."""
+def _hulls_with_interiors(graph: Graph, maps: Maps) -> _Hulls | None:
+    """None if the hulls are too rough, or one has no interior in the flat that they all span."""
+    vertices, error = hull_vertices(graph, maps)
+    everything = np.vstack(vertices)
+    axes = spanning_axes(everything)
+    if error > _LARGEST_HULL_ERROR or not axes:
+        return None
+    if any(len(spanning_axes(hull)) < len(axes) for hull in vertices):
+        return None
+    size = float(np.linalg.norm(np.ptp(everything, axis=0)))
+    rounding = ROUNDING * np.abs(everything).max()
+    return _Hulls(vertices, axes, size, (_ERRORS_IN_A_GAP * error + _TOUCHING) * size + rounding)
+
+
+def _contacts(graph: Graph, maps: Maps, hulls: _Hulls) -> list[_Contact] | None:
+    """The pairs of pieces with no clear gap between them. None if a pair clearly overlaps."""
+    contacts = []
+    for state in range(graph.size):
+        pieces = [piece[:, hulls.axes] for piece in images(graph, maps, hulls.vertices, state)]
+        low = np.array([piece.min(axis=0) for piece in pieces])
+        high = np.array([piece.max(axis=0) for piece in pieces])
+        starts_before_end = (low[:, None] <= high[None] + hulls.uncertainty).all(axis=2)
+        boxes_meet = starts_before_end & starts_before_end.T
+        for one, other in np.argwhere(np.triu(boxes_meet, 1)).tolist():
+            checkpoint()
+            gap = facets(_minkowski_difference(pieces[one], pieces[other])).offset.max()
+            if gap < -hulls.uncertainty:
+                return None
+            if gap <= hulls.uncertainty:
+                contacts.append(_Contact(state, one, other))
+    return contacts
+
+
+def _minkowski_difference(one: Array, other: Array) -> Array:
+    """Every a − b. Two convex sets overlap just where 0 is inside the hull of these points."""
     return np.asarray((one[:, None] - other[None]).reshape(-1, one.shape[1]))
 
 
 def _interiors_are_disjoint(
-    graph: Graph,
-    exact: Maps,
-    rough: list[Floats],
-    axes: list[int],
-    size: float,
-    contacts: list[Contact],
+    graph: Graph, exact: Maps, hulls: _Hulls, contacts: list[_Contact]
 ) -> bool:
-    rough = [_distinct(points, 1e-9 * size) for points in rough]
+    """Prove in fractions that the pieces in contact only touch.
+
+    The doubles suggest polytopes with exact vertices. It is then checked that these span the same
+    flat, that each holds its pieces, and that a plane separates each pair in contact.
+    """
+    axes, same_point = hulls.axes, _SAME_POINT * hulls.size
+    rough = [_without_repeats(points, same_point) for points in hulls.vertices]
     if max(map(len, rough)) > _MOST_CORNERS:
         return False
     vertices = _exact_vertices(graph, exact, rough)
-    parts = [images(graph, exact, vertices, state) for state in range(graph.size)]
-    everything = np.vstack([part for state in parts for part in state] + vertices)
-    if _flint(everything - everything[0]).rank() != len(axes):
+    pieces = [images(graph, exact, vertices, state) for state in range(graph.size)]
+    everything = np.vstack([piece for of_state in pieces for piece in of_state] + vertices)
+    if _rational_matrix(everything - everything[0]).rank() != len(axes):
         return False
-    for state, corners in enumerate(vertices):
-        hull = corners[:, axes]
-        if len(spanning_axes(hull.astype(float))) < len(axes):
+    for corners, of_state in zip(vertices, pieces, strict=True):
+        if not _has_interior_and_holds(corners[:, axes], np.vstack(of_state)[:, axes]):
             return False
-        inner = np.vstack(parts[state])[:, axes]
-        if any((inner @ normal).max() > (hull @ normal).max() for normal in _normals(hull)):
-            return False
-    for state, i, j in contacts:
-        checkpoint()
-        differences = _differences(parts[state][i][:, axes], parts[state][j][:, axes])
-        if not any(
-            (differences @ normal).max() <= 0 for normal in _normals(differences, 1e-9 * size)
-        ):
-            return False
-    return True
+    return all(
+        _are_separated(pieces[state][one][:, axes], pieces[state][other][:, axes], same_point)
+        for state, one, other in contacts
+    )
 
 
-def _distinct(points: Floats, tolerance: float) -> Floats:
+def _has_interior_and_holds(corners: Array, points: Array) -> bool:
+    """Whether the hull of `corners` has an interior, and none of `points` is beyond a facet."""
+    if len(spanning_axes(corners.astype(float))) < corners.shape[1]:
+        return False
+    return all(
+        (points @ normal).max() <= (corners @ normal).max() for normal in _exact_normals(corners)
+    )
+
+
+def _are_separated(one: Array, other: Array, near: float) -> bool:
+    """Whether some n has n · a ≤ n · b for all a of `one` and b of `other`.
+
+    The candidates are the normals of the facets of their difference that pass `near` the origin.
+    """
+    checkpoint()
+    difference = _minkowski_difference(one, other)
+    return any((difference @ normal).max() <= 0 for normal in _exact_normals(difference, near))
+
+
+def _without_repeats(points: Floats, tolerance: float) -> Floats:
     repeats = scipy.spatial.KDTree(points).query_pairs(tolerance, output_type="ndarray")[:, 1]
     return np.delete(points, repeats, axis=0)
 
 
-def _normals(points: Array, through_origin: float = np.inf) -> list[Array]:
-    """The exact outward normals of the facets that pass within a distance of the origin."""
-    found, normals = facets(points.astype(float)), []
+def _exact_normals(points: Array, within: float = np.inf) -> list[Array]:
+    """The outward normals of the hull's facets whose planes pass `within` of the origin."""
+    found = facets(points.astype(float))
+    normals = []
     for rough, offset, corners in zip(found.normal, found.offset, found.corners, strict=True):
-        if abs(offset) <= through_origin:
-            sides = points[corners[1:]] - points[corners[0]]
-            normal = np.array([1], object)
-            if len(sides):
-                normal = np.cross(*sides) if len(sides) == 2 else sides[0][::-1] * [1, -1]
+        if abs(offset) <= within:
+            normal = _perpendicular(points[corners[1:]] - points[corners[0]])
             if normal.any():
                 normals.append(normal if normal.astype(float) @ rough > 0 else -normal)
     return normals
 
 
-def _exact_vertices(graph: Graph, exact: Maps, rough: list[Floats]) -> list[Array]:
-    """Each vertex is the image of a vertex. Traced back, that ends in a cycle: a fixed point."""
-    maps = exact.rounded()
-    comes_from: dict[tuple[int, int], tuple[int, tuple[int, int]]] = {}
-    for state, points in enumerate(rough):
-        edges = range(graph.first[state], graph.first[state + 1])
-        sources = [
-            (int(graph.letter[e]), (int(graph.target[e]), k))
-            for e in edges
-            for k in range(len(rough[graph.target[e]]))
-        ]
-        _, nearest = scipy.spatial.KDTree(np.vstack(images(graph, maps, rough, state))).query(
-            points
-        )
-        comes_from |= {(state, k): sources[i] for k, i in enumerate(nearest)}
+def _perpendicular(sides: Array) -> Array:
+    """A vector at right angles to the d − 1 sides of a facet in d dimensions."""
+    if len(sides) == 2:
+        return np.cross(*sides)
+    if len(sides) == 1:
+        x, y = sides[0]
+        return np.array([y, -x], object)
+    return np.array([1], object)
 
-    def solve(vertex: tuple[int, int]) -> Array:
+
+def _exact_vertices(graph: Graph, exact: Maps, rough: list[Floats]) -> list[Array]:
+    """Each vertex is the image of a vertex. Traced back, that ends in a cycle: a fixed point.
+
+    So a vertex has an address u v v v …, and is T_u of the fixed point of T_v.
+    """
+    preimage = _preimages(graph, exact.rounded(), rough)
+
+    def solve(vertex: _Vertex) -> Array:
         checkpoint()
         letters: list[int] = []
-        seen: dict[tuple[int, int], int] = {}
-        while vertex not in seen:
-            seen[vertex] = len(letters)
-            letter, vertex = comes_from[vertex]
+        depth_of: dict[_Vertex, int] = {}
+        while vertex not in depth_of:
+            depth_of[vertex] = len(letters)
+            letter, vertex = preimage[vertex]
             letters.append(letter)
-        point = _fixed_point(exact, letters[seen[vertex] :])
-        for letter in reversed(letters[: seen[vertex]]):
+        prefix, period = letters[: depth_of[vertex]], letters[depth_of[vertex] :]
+        point = _fixed_point(exact.composed(period))
+        for letter in reversed(prefix):
             point = exact.linear[letter] @ point + exact.offset[letter]
         return point
 
-    return [np.array([solve((s, k)) for k in range(len(points))]) for s, points in enumerate(rough)]
+    return [
+        np.array([solve(_Vertex(state, place)) for place in range(len(points))])
+        for state, points in enumerate(rough)
+    ]
 
 
-def _fixed_point(exact: Maps, word: list[int]) -> Array:
-    composed = exact.composed(word)
-    solution = _flint(np.eye(exact.d, dtype=int) - composed.linear[0]).solve(
-        _flint(composed.offset.T)
-    )
+def _preimages(
+    graph: Graph, maps: Maps, vertices: list[Floats]
+) -> dict[_Vertex, tuple[int, _Vertex]]:
+    """For each vertex, the letter and the vertex whose image lies nearest to it."""
+    found = {}
+    for state, points in enumerate(vertices):
+        candidates = [
+            (int(graph.letter[edge]), _Vertex(int(graph.target[edge]), place))
+            for edge in range(graph.first[state], graph.first[state + 1])
+            for place in range(len(vertices[graph.target[edge]]))
+        ]
+        tree = scipy.spatial.KDTree(np.vstack(images(graph, maps, vertices, state)))
+        _, nearest = tree.query(points)
+        for place, candidate in enumerate(nearest):
+            found[_Vertex(state, place)] = candidates[candidate]
+    return found
+
+
+def _fixed_point(one_map: Maps) -> Array:
+    """Solve (I − A) x = b in fractions."""
+    matrix = _rational_matrix(np.eye(one_map.d, dtype=int) - one_map.linear[0])
+    solution = matrix.solve(_rational_matrix(one_map.offset.T))
     return np.array([Fraction(int(x.p), int(x.q)) for x in solution.entries()])
 
 
-def _flint(matrix: Array) -> fmpq_mat:
+def _rational_matrix(matrix: Array) -> fmpq_mat:
     return fmpq_mat([[fmpq(x.numerator, x.denominator) for x in row] for row in matrix])

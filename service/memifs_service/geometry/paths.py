@@ -11,7 +11,10 @@ from memifs_service.words.graph import Graph
 
 @dataclass(frozen=True)
 class Paths(Columns):
-    """The set of state `origin` contains the image of the set of state `state`."""
+    """A path to a row, from state `origin` to state `state`, with the map that its word composes.
+
+    The set of `origin` contains that map's image of the set of `state`.
+    """
 
     origin: Ints
     state: Ints
@@ -20,6 +23,7 @@ class Paths(Columns):
 
     @staticmethod
     def empty(states: Ints, d: int) -> Paths:
+        """The path of no letters at each state."""
         identity = Maps.identity(len(states), d)
         return Paths(states, states, identity.linear, identity.offset)
 

@@ -9,10 +9,14 @@ from memifs._core.errors import InputError
 from memifs._core.numbers import exact
 from memifs_service.arrays import Array, Floats
 
-Box = tuple[Fraction, Fraction, Fraction, Fraction]
+Box = tuple[Fraction, Fraction, Fraction, Fraction]  # x0, y0, x1, y1
+
+_DEFAULT_ANGLE = (30, 20)  # turn and tilt in degrees, which show three faces of a cube
+_CAMERA_DECIMALS = 15  # makes the cosine of a right angle exactly 0
 
 
 def fractions(array: Floats) -> Array:
+    """The same numbers, exactly, as an array of fractions."""
     return np.asarray(np.frompyfunc(Fraction, 1, 1)(array))
 
 
@@ -20,19 +24,20 @@ def camera(d: int, angle: Sequence[float]) -> Floats:
     """The projection to the picture. In 3D, turn about the y axis, then tilt; 0,0 shows x and y."""
     if d < 3:
         return np.eye(2)
-    turn, tilt = np.radians(angle or (30, 20))
+    turn, tilt = np.radians(angle or _DEFAULT_ANGLE)
     right = [np.cos(turn), 0, -np.sin(turn)]
     up = [-np.sin(turn) * np.sin(tilt), np.cos(tilt), -np.cos(turn) * np.sin(tilt)]
-    return np.array([right, up]).round(15)
+    return np.array([right, up]).round(_CAMERA_DECIMALS)
 
 
 def read_view(view: Sequence[str]) -> Box:
+    """From X0,Y0,X1,Y1, or from X0,X1 for a set on the line."""
     if len(view) not in (2, 4):
         raise InputError(f"the view takes four numbers, X0,Y0,X1,Y1, and {len(view)} were given")
     numbers = [exact(x, "the view") for x in view]
-    x0, y0, x1, y1 = (
-        numbers if len(view) == 4 else (numbers[0], Fraction(0), numbers[1], Fraction(1))
-    )
+    if len(numbers) == 2:
+        numbers = [numbers[0], Fraction(0), numbers[1], Fraction(1)]
+    x0, y0, x1, y1 = numbers
     if x1 <= x0 or y1 <= y0:
         raise InputError("the view is X0,Y0,X1,Y1, with X0 below X1 and Y0 below Y1")
     return x0, y0, x1, y1
