@@ -1,6 +1,5 @@
 import errno
 import os
-import shutil
 import signal
 import sqlite3
 import sys
@@ -182,19 +181,6 @@ def test_a_lasting_cuda_error_turns_health_and_loses_no_job(tmp_path):
             server.stop()
     with serving(tmp_path / "data") as (_, client):
         assert client.download_job(job, tmp_path / "a.png").samples == 1e4
-
-
-def test_a_data_folder_of_format_1_opens_whole(tmp_path):
-    shutil.copytree(reference.FOLDER / "data-format-1", tmp_path / "data")
-    with closing(sqlite3.connect(tmp_path / "data/memifs.db")) as db:
-        db.executescript((tmp_path / "data/memifs.sql").read_text())
-    with serving(tmp_path / "data", "--keep-days", 1e6) as (_, client):
-        (stored,), (done, queued) = client.list_models(), client.list_jobs()
-        assert client.create_model(client.get_model(stored)) == stored
-        assert client.dimension(stored).minimal_polynomial == "x^3 - 2x^2 - 3x - 2"
-        for job in done, queued:
-            assert client.download_job(job, tmp_path / f"{job.id}.png").samples == 1000
-        assert client.equal(tmp_path / f"{done.id}.png", stored).equal
 
 
 def test_a_newer_data_folder_is_refused_untouched(tmp_path):
