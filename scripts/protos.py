@@ -8,8 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import cast
 
-from google.longrunning import operations_proto_pb2
+from google.longrunning import operations_pb2
 from google.protobuf.descriptor import FileDescriptor
 from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from grpc_tools import protoc
@@ -27,7 +28,7 @@ def imported() -> bytes:
                 add(dependency)
             files.file.add().ParseFromString(file.serialized_pb)
 
-    add(operations_proto_pb2.DESCRIPTOR)
+    add(cast(FileDescriptor, operations_pb2.Operation.DESCRIPTOR.file))
     return files.SerializeToString()
 
 

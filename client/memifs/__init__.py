@@ -1,8 +1,10 @@
 """Render and analyse iterated function systems with memory.
 
-with memifs.Client() as client:  # or Client("host:port")
-    client.render("triple-441").save("picture.png")
-    print(client.dimension("triple-441"))
+`Client` has the calls, `load` reads a `Model`, and `gallery` names the models that ship.
+
+    with memifs.Client() as client:  # or Client("host:port")
+        client.render("triple-441").save("picture.png")
+        print(client.dimension("triple-441"))
 """
 
 from memifs._async_client import AsyncClient
@@ -54,11 +56,51 @@ from memifs._sources import Driven, Picture, Series, Symbols
 
 __version__ = VERSION
 __all__ = [
-    "AbsentWord", "AccessError", "AsyncClient", "BackendError", "BackendInfo", "BoxCount",
-    "CancelledError", "Classification", "Client", "Collage", "Component", "DeadlineError",
-    "Dimension", "Distance", "Driven", "Edge", "Entry", "Equality", "Fit", "ForcedIfs",
-    "ForcedOrbit", "Inference", "InputError", "Job", "Limit", "LimitError", "Map", "MemifsError",
-    "MemifsWarning", "Model", "NotFoundError", "Picture", "Reduction", "RenderReport", "Rules",
-    "Series", "ServerInfo", "Spectrum", "StorageError", "StoredModel", "Symbols", "Tls",
-    "UnavailableError", "Words", "gallery", "load", "read_entries",
-]  # fmt: skip
+    "AbsentWord",
+    "AccessError",
+    "AsyncClient",
+    "BackendError",
+    "BackendInfo",
+    "BoxCount",
+    "CancelledError",
+    "Classification",
+    "Client",
+    "Collage",
+    "Component",
+    "DeadlineError",
+    "Dimension",
+    "Distance",
+    "Driven",
+    "Edge",
+    "Entry",
+    "Equality",
+    "Fit",
+    "ForcedIfs",
+    "ForcedOrbit",
+    "Inference",
+    "InputError",
+    "Job",
+    "Limit",
+    "LimitError",
+    "Map",
+    "MemifsError",
+    "MemifsWarning",
+    "Model",
+    "NotFoundError",
+    "Picture",
+    "Reduction",
+    "RenderReport",
+    "Rules",
+    "Series",
+    "ServerInfo",
+    "Spectrum",
+    "StorageError",
+    "StoredModel",
+    "Symbols",
+    "Tls",
+    "UnavailableError",
+    "Words",
+    "gallery",
+    "load",
+    "read_entries",
+]

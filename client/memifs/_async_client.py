@@ -34,9 +34,21 @@ def _awaitable(
 
 
 class AsyncClient:
-    """`Client`'s calls as coroutines. Cancelling a task cancels its work on the server.
+    """`Client`'s calls as coroutines, with the same arguments, results and errors.
 
-    Calls run on the loop's executor, since they also read and write files. So do callbacks.
+    Use it in an `async with` block, or await `close`. Cancelling a task cancels its work on the
+    server. Calls run on the loop's executor, since they also read and write files. So do callbacks.
+
+    Args:
+        server: "HOST:PORT". With None, a private server starts in this process, and all that it
+            stores is lost on closing.
+        token: The bearer token, if the server wants one.
+        tls: A `Tls`, to encrypt the connection.
+        timeout: Each call's deadline in seconds; by default there is none. Watching or downloading
+            a job has no deadline.
+
+    Raises:
+        InputError: The address, the token or a PEM file is bad.
     """
 
     def __init__(

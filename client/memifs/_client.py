@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import secrets
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import numpy as np
 from google.longrunning import operations_pb2
+from google.protobuf.message import Message
 from numpy.typing import NDArray
 
 from memifs import _transfer as transfer
@@ -21,8 +22,8 @@ from memifs._core.files import check_writable
 from memifs._core.model import Model
 from memifs._core.options import ForcedOrbit, RenderOptions
 from memifs._core.results import Job, RenderReport, StoredModel
-from memifs._core.wire import build, from_message
-from memifs._render_arguments import RenderArguments, format_of, render_options
+from memifs._core.wire import build, from_message, new_request
+from memifs._render_arguments import RenderArguments, explaining_options, format_of, render_options
 from memifs._sources import (
     Driven,
     ModelLike,
@@ -34,19 +35,29 @@ from memifs._sources import (
     model_reference,
 )
 from memifs._transfer import Progress
-from memifs.v1 import measurement_pb2, model_pb2, render_pb2, service_pb2, theory_pb2
+from memifs.v1 import data_pb2, measurement_pb2, model_pb2, render_pb2, service_pb2, theory_pb2
 
 if TYPE_CHECKING:
+    from grpc import UnaryUnaryMultiCallable as Method
     from PIL.Image import Image
 
 T = TypeVar("T")
+Request = TypeVar("Request", bound=Message)
+Response = TypeVar("Response", bound=Message)
+PageRequest = TypeVar(
+    "PageRequest", bound=model_pb2.ListModelsRequest | operations_pb2.ListOperationsRequest
+)
+Page = TypeVar("Page", bound=model_pb2.ListModelsResponse | operations_pb2.ListOperationsResponse)
 Drawable = ModelLike | Driven | ForcedOrbit
-_JOB_PIXELS, _JOB_SAMPLES = 1 << 26, 10**10
+# A render with either is long enough to be worth keeping through a restart of the server.
+_JOB_PIXELS, _JOB_SAMPLES = 8192**2, 10**10
+_REQUEST_ID_BYTES = 16  # as in a UUID, so that no two clients draw the same id
+_CALLERS_FRAME = 4  # above `_with_warnings` come a private method, a public one, and its caller
 
 
 def _with_warnings(result: T) -> T:
     for note in getattr(result, "warnings", ()):
-        warnings.warn(note, MemifsWarning, stacklevel=4)
+        warnings.warn(note, MemifsWarning, stacklevel=_CALLERS_FRAME)
     return result
 
 
@@ -55,10 +66,40 @@ def _id(item: str | StoredModel | Job) -> str:
 
 
 class Client:
-    """Talks to the server at "HOST:PORT", or else to one of its own that nobody else can reach.
+    """Renders and analyses models, on a remote server or on a private one.
 
-    A model is a `Model`, a dictionary shaped like the model file, a path, a gallery name or a
-    stored model's id. `timeout` is each call's deadline in seconds. Threads may share a client.
+    Use it in a `with` block, or call `close`. Threads may share a client.
+
+    Wherever a call takes a model, give a `Model`, a dictionary shaped like the model file, the path
+    of a file that `load` reads, a name from `gallery()`, or a `StoredModel` or its id. Words are in
+    address order, with the outermost map first, unless a call says otherwise. A result's `warnings`
+    are also issued as `MemifsWarning`.
+
+    Making a client raises only `InputError`, for a bad address, token or PEM file. Any call can
+    raise the errors below, and its own help adds what is particular to it.
+
+    Args:
+        server: "HOST:PORT". With None, a private server starts in this process, and all that it
+            stores is lost on closing.
+        token: The bearer token, if the server wants one.
+        tls: A `Tls`, to encrypt the connection.
+        timeout: Each call's deadline in seconds; by default there is none. Watching or downloading
+            a job has no deadline.
+
+    Raises:
+        InputError: A model, file or argument cannot be used, or the client is closed.
+        LimitError: The request is past a limit. `info` lists them.
+        NotFoundError: There is no such file, gallery name or id.
+        AccessError: The token is missing or wrong.
+        UnavailableError: The server cannot be reached, or its queue is full. A call that is safe to
+            repeat has by then been tried for two seconds.
+        StorageError: The server's disk or allowance is full.
+        DeadlineError: The call ran past `timeout`.
+
+    Example:
+        >>> with memifs.Client() as client:
+        ...     client.dimension("koch").status
+        'exact'
     """
 
     def __init__(
@@ -73,6 +114,7 @@ class Client:
         self._service, self._operations = self._connection.service, self._connection.operations
 
     def close(self) -> None:
+        """End the connection, and stop a private server. Closing twice does no harm."""
         self._connection.close()
 
     def __enter__(self) -> Self:
@@ -81,59 +123,106 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _ask(self, kind: type[T], method: Any, request: Any) -> T:
+    def _ask(self, kind: type[T], method: Method[Request, Response], request: Request) -> T:
         return _with_warnings(from_message(kind, self._connection.call(method, request)))
 
-    def _text(self, method: Any, request: Any) -> str:
-        return str(_with_warnings(self._connection.call(method, request)).text)
+    def _text(self, method: Method[Request, theory_pb2.Document], request: Request) -> str:
+        return _with_warnings(self._connection.call(method, request)).text
 
-    def _pages(self, method: Any, request: Any, field: str) -> list[Any]:
-        items = []
+    def _pages(self, method: Method[PageRequest, Page], request: PageRequest) -> Iterator[Page]:
         while True:
             page = self._connection.call(method, request)
-            items += getattr(page, field)
+            yield page
             if not page.next_page_token:
-                return items
+                return
             request.page_token = page.next_page_token
 
     def info(self) -> results.ServerInfo:
-        """The server's backend, device and limits."""
+        """Ask what the server runs on, and what it accepts.
+
+        Returns:
+            A `ServerInfo`, with its version, its backends and its limits.
+        """
         return self._ask(
             results.ServerInfo, self._service.GetServerInfo, service_pb2.GetServerInfoRequest()
         )
 
     def create_model(self, model: ModelLike) -> StoredModel:
-        """Store a model on the server. The same content always gets the same id."""
+        """Check a model, and store it on the server.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+
+        Returns:
+            A `StoredModel`, which any call takes as a model. The same content always gets the same
+            id.
+
+        Raises:
+            InputError: The model is invalid, or its rules leave nothing.
+        """
         reference = model_reference(model)
-        content = reference.get("model") or self.get_model(reference["id"])
-        return self._ask(
-            StoredModel,
-            self._service.CreateModel,
-            build(model_pb2.CreateModelRequest, model=content),
-        )
+        if not reference.HasField("model"):
+            reference = model_reference(self.get_model(reference.id))
+        request = model_pb2.CreateModelRequest(model=reference.model)
+        return self._ask(StoredModel, self._service.CreateModel, request)
 
     def get_model(self, model: str | StoredModel) -> Model:
+        """Fetch a stored model.
+
+        Args:
+            model: A `StoredModel`, or its id.
+
+        Returns:
+            The `Model`, as it was stored.
+
+        Raises:
+            NotFoundError: The server has no such model.
+        """
         return self._ask(
-            Model, self._service.GetModel, build(model_pb2.GetModelRequest, id=_id(model))
+            Model, self._service.GetModel, new_request(model_pb2.GetModelRequest, id=_id(model))
         )
 
     def list_models(self) -> list[StoredModel]:
-        found = self._pages(self._service.ListModels, model_pb2.ListModelsRequest(), "models")
-        return [from_message(StoredModel, each) for each in found]
+        """List the stored models.
+
+        Returns:
+            A `StoredModel` for each, in the order of their ids.
+        """
+        pages = self._pages(self._service.ListModels, model_pb2.ListModelsRequest())
+        return [from_message(StoredModel, each) for page in pages for each in page.models]
 
     def delete_model(self, model: str | StoredModel) -> None:
+        """Forget a stored model. Jobs that were submitted with it go on.
+
+        Args:
+            model: A `StoredModel`, or its id.
+
+        Raises:
+            NotFoundError: The server has no such model.
+        """
         self._connection.once(
-            self._service.DeleteModel, build(model_pb2.DeleteModelRequest, id=_id(model))
+            self._service.DeleteModel, new_request(model_pb2.DeleteModelRequest, id=_id(model))
         )
 
     def rules(
         self, model: ModelLike, *, lengths: int = 10, expand: int = 0, address: str | None = None
     ) -> results.Rules:
-        """The minimal forbidden words, the memory, and the number of words up to `lengths`.
+        """Work out what a model's rules come to: the minimal forbidden words, and the memory.
 
-        Also every empty word of the length `expand`, and whether an `address` is empty.
+        Args:
+            model: The model, in any form that `Client` lists.
+            lengths: Count the non-empty words of each length up to this.
+            expand: Unless 0, list every empty word of this length, which must exceed the memory.
+            address: A word, to learn whether its part of the set is empty.
+
+        Returns:
+            A `Rules`.
+
+        Raises:
+            InputError: Words of the length `expand` cannot state the rules, or `address` has an
+                unknown label.
         """
-        request = build(
+        request = new_request(
             theory_pb2.ExplainRulesRequest,
             model=model_reference(model),
             lengths=lengths,
@@ -143,46 +232,130 @@ class Client:
         return self._ask(results.Rules, self._service.ExplainRules, request)
 
     def equal(self, first: ModelLike, second: ModelLike) -> results.Equality:
-        """Whether two models have the same addresses. Maps are matched by value."""
-        request = build(
+        """Decide whether two models have the same addresses.
+
+        Maps are matched by value, and a reduced model is spelt in its original maps. Unequal models
+        can still make the same set of points.
+
+        Args:
+            first: The model, in any form that `Client` lists.
+            second: The model to compare it with.
+
+        Returns:
+            An `Equality`. Read its field `equal`, since the result itself is always true.
+
+        Raises:
+            InputError: The models lie in spaces of different dimensions.
+        """
+        request = new_request(
             theory_pb2.EqualRequest, first=model_reference(first), second=model_reference(second)
         )
         return self._ask(results.Equality, self._service.Equal, request)
 
     def classify(self, model: ModelLike) -> results.Classification:
-        """How many compositions make the set with no rules: finitely many, infinitely, or none."""
-        request = build(theory_pb2.ClassifyRequest, model=model_reference(model))
+        """Decide how many compositions of the maps make the set with no rules.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+
+        Returns:
+            A `Classification`, whose `class_` is "finite", "infinite" or "none".
+
+        Raises:
+            LimitError: The class is finite, but there are too many compositions to list.
+        """
+        request = new_request(theory_pb2.ClassifyRequest, model=model_reference(model))
         return self._ask(results.Classification, self._service.Classify, request)
 
     def reduce(
         self, model: ModelLike, method: str = "higher-block", *, size: float | None = None
     ) -> results.Reduction:
-        """The same set by "higher-block", "subdivide", "minimal" or "memoryless".
+        """Restate a model with a memory of one step, or with none.
 
-        An infinite memoryless system is cut off where its maps have shrunk to `size`.
+        Args:
+            model: The model, in any form that `Client` lists.
+            method: "higher-block" has a map for each allowed word as long as the memory, and alone
+                keeps the weights. "subdivide" splits only the maps that the rules need split.
+                "minimal" takes the fewest maps that memifs can find, and needs no finite memory.
+                "memoryless" gives an ordinary IFS.
+            size: For "memoryless" on a model of the class "infinite", the ratio at which
+                compositions are cut off: above 0 and below 1, and by default 0.01.
+
+        Returns:
+            A `Reduction`, whose `model` makes the same set, or if cut off, one within `error_bound`
+            of it.
+
+        Raises:
+            InputError: The method needs a finite memory and the rules have none, or it is
+                "memoryless" and the class is "none".
         """
-        request = build(
+        request = new_request(
             theory_pb2.ReduceRequest, model=model_reference(model), method=method, size=size
         )
         return self._ask(results.Reduction, self._service.Reduce, request)
 
     def dimension(self, model: ModelLike, *, digits: int = 0) -> results.Dimension:
-        """The dimension, with its bracket and status. Equal ratios allow any number of `digits`."""
-        request = build(
+        """Compute the dimension of a model's set.
+
+        For similarities it is the d at which the matrix of ratio^d, over the edges of the rules'
+        automaton, has the Perron root 1. Other maps get an upper bound.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            digits: For similarities of one ratio, also give this many proven digits, as text.
+
+        Returns:
+            A `Dimension`. Its `status` says whether the value is exact or a bound.
+
+        Raises:
+            InputError: The maps do not contract along every allowed word.
+        """
+        request = new_request(
             theory_pb2.ComputeDimensionRequest, model=model_reference(model), digits=digits
         )
         return self._ask(results.Dimension, self._service.ComputeDimension, request)
 
     def spectrum(self, model: ModelLike, q: Iterable[float] = ()) -> results.Spectrum:
-        """β(q), the Rényi dimensions and f(α). By default q runs from −10 to 10, and to ±∞."""
-        request = build(theory_pb2.ComputeSpectrumRequest, model=model_reference(model), q=list(q))
+        """Compute the multifractal spectrum of a model's measure: β(q), D_q, α and f(α).
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            q: At most 1,000 orders, each infinite or from -1000 to 1000. By default, -10 to 10 in
+                quarters, and both infinities.
+
+        Returns:
+            A `Spectrum`, with a value of each kind for each order.
+
+        Raises:
+            InputError: A map's ratio is not between 0 and 1, or `q` is out of range.
+        """
+        request = new_request(
+            theory_pb2.ComputeSpectrumRequest, model=model_reference(model), q=list(q)
+        )
         return self._ask(results.Spectrum, self._service.ComputeSpectrum, request)
 
     def diagram(
         self, model: ModelLike, kind: str = "graph", *, length: int = 0, format: str = "svg"
     ) -> str:
-        """SVG of the "graph", "matrix", "addresses" or "approximant". A graph can also be "dot"."""
-        request = build(
+        """Draw a diagram that explains a model.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            kind: The transition "graph" or "matrix"; the grid of "addresses"; or an "approximant",
+                the union of the regions of the allowed words.
+            length: The length of the words in the last two kinds. 0 means 2 for addresses, and 4
+                for an approximant.
+            format: "svg", or for the graph also Graphviz's "dot".
+
+        Returns:
+            The text of the file.
+
+        Raises:
+            InputError: The kind and the format do not go together, or regions are asked of maps
+                that do not each contract.
+            LimitError: There would be too many regions.
+        """
+        request = new_request(
             theory_pb2.DrawDiagramRequest,
             model=model_reference(model),
             kind=kind,
@@ -192,18 +365,44 @@ class Client:
         return self._text(self._service.DrawDiagram, request)
 
     def export(self, model: ModelLike, format: str) -> str:
-        """The text of a "fractint" or "flam3" file."""
+        """Write a model for another program.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            format: "fractint" for an .ifs file, or "flam3" for a .flame file.
+
+        Returns:
+            The text of the file.
+
+        Raises:
+            InputError: The format cannot hold the model. Fractint takes only the class "finite",
+                and flam3 takes neither 3D maps nor reducible rules.
+        """
         return self._text(
             self._service.Export,
-            build(theory_pb2.ExportRequest, model=model_reference(model), format=format),
+            new_request(theory_pb2.ExportRequest, model=model_reference(model), format=format),
         )
 
     def boxcount(
         self, shape: ShapeLike, *, q: Iterable[float] = (0, 1, 2), backend: str = "auto"
     ) -> results.BoxCount:
-        """Estimate the box dimension, and D_q, of a model, a picture or points."""
+        """Estimate the box dimension of a set, from how its boxes multiply as they shrink.
+
+        Args:
+            shape: A model; a picture (`Picture`, Pillow image, image file, or array wider than
+                three columns); or points (array or table file of one to three columns).
+            q: The orders of the Rényi dimensions D_q to estimate too.
+            backend: "auto", "cuda", "native" or "numpy".
+
+        Returns:
+            A `BoxCount`: the estimate, its interval, and the counts behind it.
+
+        Raises:
+            InputError: There is too little to measure, or the maps contract only on average.
+            BackendError: The backend that was named cannot run.
+        """
         with Uploads(self._connection) as uploads:
-            request = build(
+            request = new_request(
                 measurement_pb2.CountBoxesRequest,
                 shape=uploads.shape(shape),
                 q=list(q),
@@ -214,9 +413,23 @@ class Client:
     def words(
         self, sequence: SequenceLike, max_length: int = 6, *, min_expected: float = 0
     ) -> results.Words:
-        """The minimal absent words of a file, `Symbols` or a `Series`, in applied order."""
+        """Find the minimal absent words of a sequence: aub is missing, but au and ub occur.
+
+        Args:
+            sequence: `Symbols`, a `Series`, or a path. A .csv, .tsv or .npy file is taken as a
+                series in four bins, and any other as symbols.
+            max_length: The longest words to look for.
+            min_expected: Leave out words that were expected less often than this.
+
+        Returns:
+            A `Words`, in applied order, with the model that forbids them.
+
+        Raises:
+            InputError: The sequence is empty, or cannot be read.
+            LimitError: There are too many possible words of the length `max_length`.
+        """
         with Uploads(self._connection) as uploads:
-            request = build(
+            request = new_request(
                 measurement_pb2.FindWordsRequest,
                 sequence=uploads.sequence(sequence),
                 max_length=max_length,
@@ -227,10 +440,23 @@ class Client:
     def forced_ifs(
         self, w: float, max_length: int = 4, *, steps: int = 0, seed: int = 0
     ) -> results.ForcedIfs:
-        """The forbidden words of Bahar's forced IFS, and the dimension of its language."""
-        request = build(
+        """Find the forbidden words of Bahar's forced IFS, and the dimension of its language.
+
+        Args:
+            w: Step n is forced at the phase n / w. From 0.001 to 1e6.
+            max_length: The longest words to look for.
+            steps: The length of the run, at least 1,000. 0 means 500,000.
+            seed: Chooses the random run whose partition is read.
+
+        Returns:
+            A `ForcedIfs`, in applied order. To draw the run, render a `ForcedOrbit`.
+
+        Raises:
+            InputError: `w` or `steps` is out of range.
+        """
+        request = new_request(
             measurement_pb2.AnalyzeForcedRequest,
-            orbit=ForcedOrbit(w, True, steps, seed),
+            orbit=new_request(data_pb2.ForcedOrbit, w=w, driven=True, steps=steps, seed=seed),
             max_length=max_length,
         )
         return self._ask(results.ForcedIfs, self._service.AnalyzeForced, request)
@@ -238,9 +464,24 @@ class Client:
     def infer(
         self, picture: PictureLike, maps: ModelLike, max_length: int = 0
     ) -> results.Inference:
-        """The words that were forbidden in a picture of some maps, by default to length 5."""
+        """Find which words were forbidden in a picture, given the maps that made it.
+
+        Args:
+            picture: A `Picture`, Pillow image, 2D array or path. With no view, it is taken to show
+                the box around the maps' attractor.
+            maps: A model in one or two dimensions. Its rules are ignored.
+            max_length: The longest words to examine, as far as the picture resolves them. 0 means
+                5.
+
+        Returns:
+            An `Inference`, with the words and the model that forbids them.
+
+        Raises:
+            InputError: A map does not contract, the picture is too small, or none of its ink lies
+                on the maps' attractor.
+        """
         with Uploads(self._connection) as uploads:
-            request = build(
+            request = new_request(
                 measurement_pb2.InferRequest,
                 maps=model_reference(maps),
                 picture=uploads.picture(picture),
@@ -249,9 +490,21 @@ class Client:
             return self._ask(results.Inference, self._service.Infer, request)
 
     def distance(self, first: ShapeLike, second: ShapeLike) -> results.Distance:
-        """The Hausdorff distance between any two of model, picture and points."""
+        """Estimate the Hausdorff distance between two sets.
+
+        Args:
+            first: A model; a picture (`Picture`, Pillow image, image file, or array wider than
+                three columns); or points (array or table file of one to three columns).
+            second: Another such set.
+
+        Returns:
+            A `Distance`, with bounds that allow for pixels and sampling.
+
+        Raises:
+            InputError: The sets lie in spaces of different dimensions.
+        """
         with Uploads(self._connection) as uploads:
-            request = build(
+            request = new_request(
                 measurement_pb2.MeasureDistanceRequest,
                 first=uploads.shape(first),
                 second=uploads.shape(second),
@@ -259,9 +512,24 @@ class Client:
             return self._ask(results.Distance, self._service.MeasureDistance, request)
 
     def collage(self, model: ModelLike, target: ShapeLike) -> results.Collage:
-        """The collage theorem's bound on how far the attractor is from a target."""
+        """Bound the distance from a model's set to a target, by the collage theorem.
+
+        If the target is within c of the union of its own images, and the maps contract by r, then
+        it is within c / (1 − r) of the attractor.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            target: A model; a picture (`Picture`, Pillow image, image file, or array wider than
+                three columns); or points (array or table file of one to three columns).
+
+        Returns:
+            A `Collage`, with c, r and the bound.
+
+        Raises:
+            InputError: A map does not contract, or the target lies in a space of another dimension.
+        """
         with Uploads(self._connection) as uploads:
-            request = build(
+            request = new_request(
                 measurement_pb2.MeasureCollageRequest,
                 model=model_reference(model),
                 target=uploads.shape(target),
@@ -269,9 +537,23 @@ class Client:
             return self._ask(results.Collage, self._service.MeasureCollage, request)
 
     def fit(self, model: ModelLike, target: ShapeLike) -> results.Fit:
-        """Improve a rough model's maps against a target."""
+        """Adjust a model's maps so that its set lies nearer a target.
+
+        The search is local, so the model must be roughly right. Its rules are kept.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            target: A model; a picture (`Picture`, Pillow image, image file, or array wider than
+                three columns); or points (array or table file of one to three columns).
+
+        Returns:
+            A `Fit`. If no better maps are found, it has the same model, and a warning.
+
+        Raises:
+            InputError: A map does not contract, or the target lies in a space of another dimension.
+        """
         with Uploads(self._connection) as uploads:
-            request = build(
+            request = new_request(
                 measurement_pb2.FitMapsRequest,
                 model=model_reference(model),
                 target=uploads.shape(target),
@@ -281,17 +563,19 @@ class Client:
     def _render(
         self, source: Drawable, options: RenderOptions, file: IO[bytes], progress: Progress | None
     ) -> RenderReport:
+        request = build(render_pb2.RenderRequest, options=options)
         with Uploads(self._connection) as uploads:
             if isinstance(source, ForcedOrbit):
-                subject: dict[str, Any] = {"forced": source}
+                request.forced.CopyFrom(build(data_pb2.ForcedOrbit, **vars(source)))
             elif isinstance(source, Driven):
-                maps = None if source.maps is None else model_reference(source.maps)
-                subject = {"model": maps, "sequence": uploads.sequence(source.sequence)}
+                if source.maps is not None:
+                    request.model.CopyFrom(model_reference(source.maps))
+                request.sequence.CopyFrom(uploads.sequence(source.sequence))
             else:
-                subject = {"model": model_reference(source)}
-            request = build(render_pb2.RenderRequest, options=options, **subject)
+                request.model.CopyFrom(model_reference(source))
             return _with_warnings(transfer.receive(self._connection, request, file, progress))
 
+    @explaining_options
     def render(
         self,
         source: Drawable,
@@ -299,7 +583,22 @@ class Client:
         progress: Progress | None = None,
         **options: Unpack[RenderArguments],
     ) -> Image:
-        """Draw a model, a `Driven` IFS or a `ForcedOrbit`. The image has an info["report"]."""
+        """Draw a picture in memory. For 16 bits, or more than memory holds, use `render_file`.
+
+        Args:
+            source: A model, a `Driven` IFS or a `ForcedOrbit`. A PNG from memifs gives its model,
+                and its settings become the defaults.
+            progress: Called now and then with the share that is done, from 0 to 1.
+            **options: The render options below.
+
+        Returns:
+            A Pillow image, RGB or if transparent RGBA. Its `info["report"]` is a `RenderReport`.
+
+        Raises:
+            InputError: An option is bad, the view misses the set, or the maps diverge.
+            BackendError: The backend that was named cannot run.
+            TypeError: A keyword is no render option.
+        """
         from PIL.PngImagePlugin import PngImageFile  # Image.open would refuse a poster
 
         if options.get("depth") == 16:
@@ -312,6 +611,7 @@ class Client:
         image.info["report"] = report
         return image
 
+    @explaining_options
     def render_array(
         self,
         source: Drawable,
@@ -319,12 +619,31 @@ class Client:
         progress: Progress | None = None,
         **options: Unpack[RenderArguments],
     ) -> NDArray[Any]:
-        """The unshaded counts, of shape (height, width), with row 0 at the top."""
+        """Count the points in each pixel, and leave them unshaded.
+
+        The options of colour and anti-aliasing have no effect.
+
+        Args:
+            source: A model, a `Driven` IFS or a `ForcedOrbit`. A PNG from memifs gives its model,
+                and its settings become the defaults.
+            progress: Called now and then with the share that is done, from 0 to 1.
+            **options: The render options below.
+
+        Returns:
+            An array of integers, of shape (height, width), with row 0 at the top. The deterministic
+            algorithm gives 0 and 1.
+
+        Raises:
+            InputError: An option is bad, the view misses the set, or the maps diverge.
+            BackendError: The backend that was named cannot run.
+            TypeError: A keyword is no render option.
+        """
         buffer = io.BytesIO()
         self._render(source, render_options(source, "npy", options), buffer, progress)
         buffer.seek(0)
         return np.asarray(np.load(buffer))
 
+    @explaining_options
     def render_file(
         self,
         source: Drawable,
@@ -333,9 +652,32 @@ class Client:
         progress: Progress | None = None,
         **options: Unpack[RenderArguments],
     ) -> RenderReport:
-        """Write a .png, .tif, .dzi or .npy file of any size, in bounded memory.
+        """Draw a picture of any size into a file, in bounded memory.
 
-        A large render on a remote server runs as a job, and so survives the server's restart.
+        On a remote server, a model with 8192² pixels or 1e10 samples or more is drawn as a job, and
+        so survives the server's restart.
+
+        Args:
+            source: A model, a `Driven` IFS or a `ForcedOrbit`. A PNG from memifs gives its model,
+                and its settings become the defaults.
+            path: Its ending gives the format: .png, which carries the model and settings; .tif or
+                .tiff, a pyramidal BigTIFF; .dzi, with DeepZoom tiles in NAME_files beside it; or
+                .npy, the unshaded counts. A file that is there is replaced only if the render
+                succeeds.
+            progress: Called now and then with the share that is done, from 0 to 1.
+            **options: The render options below.
+
+        Returns:
+            A `RenderReport`, with the size, view and backend that were used.
+
+        Raises:
+            InputError: The path cannot be written, an option is bad, the view misses the set, or
+                the maps diverge.
+            BackendError: The backend that was named cannot run.
+            TypeError: A keyword is no render option.
+
+        Example:
+            >>> client.render_file("fern", "fern.png", size=2000, palette="forest", antialias=2)
         """
         path = check_writable(Path(path))
         chosen = render_options(source, format_of(path), options)
@@ -353,6 +695,7 @@ class Client:
         self.delete_job(job)
         return report
 
+    @explaining_options
     def submit_job(
         self,
         model: ModelLike,
@@ -361,35 +704,97 @@ class Client:
         request_id: str | None = None,
         **options: Unpack[RenderArguments],
     ) -> Job:
-        """Start a render that the server keeps. Repeating a `request_id` gives the same job."""
-        request = build(
+        """Start a render that the server runs and keeps, and return at once.
+
+        Jobs run one at a time, oldest first. Follow one with `watch_job`, and fetch it with
+        `download_job`.
+
+        Args:
+            model: The model, in any form that `Client` lists.
+            format: "png", "tiff", "dzi" or "npy".
+            request_id: Makes it safe to submit again: the same request with the same id gives the
+                same job. By default, a random one.
+            **options: The render options below.
+
+        Returns:
+            The `Job`, as it stands now.
+
+        Raises:
+            InputError: An option is bad, the view misses the set, the maps diverge, or `request_id`
+                was used for another request.
+            BackendError: The backend that was named cannot run.
+            TypeError: A keyword is no render option.
+            UnavailableError: Too many jobs are waiting.
+        """
+        request = new_request(
             render_pb2.SubmitJobRequest,
             model=model_reference(model),
-            options=render_options(model, format, options),
-            request_id=request_id or secrets.token_hex(16),
+            options=build(render_pb2.RenderOptions, **vars(render_options(model, format, options))),
+            request_id=request_id or secrets.token_hex(_REQUEST_ID_BYTES),
         )
         return transfer.job_of(self._connection.call(self._service.SubmitJob, request))
 
     def get_job(self, job: str | Job) -> Job:
+        """Ask how a job stands, without waiting for it.
+
+        Args:
+            job: A `Job`, or its id.
+
+        Returns:
+            The `Job`. One that has failed raises nothing here: see its `state` and `error`.
+
+        Raises:
+            NotFoundError: The server has no such job.
+        """
         return transfer.job_of(transfer.operation(self._connection, _id(job)))
 
     def list_jobs(self) -> list[Job]:
-        """Oldest first."""
-        request = operations_pb2.ListOperationsRequest()
-        return list(
-            map(
-                transfer.job_of, self._pages(self._operations.ListOperations, request, "operations")
-            )
-        )
+        """List the server's jobs, whatever their state.
+
+        Returns:
+            A `Job` for each, oldest first.
+        """
+        pages = self._pages(self._operations.ListOperations, operations_pb2.ListOperationsRequest())
+        return [transfer.job_of(each) for page in pages for each in page.operations]
 
     def watch_job(
         self, job: str | Job, observe: Callable[[Job], None] | None = None, *, preview: bool = False
     ) -> Job:
-        """Wait until the job is done, through restarts of the server, or raise the job's error."""
+        """Wait until a job is done, through restarts of the server.
+
+        Args:
+            job: A `Job`, or its id.
+            observe: Called with the `Job` at the start, and then as it changes.
+            preview: Whether those jobs carry a small PNG of the work so far.
+
+        Returns:
+            The `Job`, in the state "done".
+
+        Raises:
+            NotFoundError: The server has no such job.
+            CancelledError: The job was cancelled.
+            UnavailableError: The server cannot be reached, or went away for five minutes.
+            MemifsError: The job failed. The error is of the kind that it met, such as
+                `StorageError`.
+        """
         return transfer.watch(self._connection, _id(job), observe, preview)
 
     def download_job(self, job: str | Job, path: PathLike) -> RenderReport:
-        """Wait for the job, and write its file. A broken download goes on where it stopped."""
+        """Wait for a job, and write its file. The job stays on the server.
+
+        After a broken download, the same call goes on where it stopped.
+
+        Args:
+            job: A `Job`, or its id.
+            path: The file to write. Its ending must suit the job's format.
+
+        Returns:
+            The job's `RenderReport`.
+
+        Raises:
+            InputError: The path has another ending, or cannot be written.
+            MemifsError: Whatever `watch_job` raises, or the file arrived damaged.
+        """
         path, form = check_writable(Path(path)), self.get_job(job).format
         if format_of(path) != form:
             raise InputError(f"{path}: the job's format is {form}, so the file must end likewise")
@@ -399,10 +804,25 @@ class Client:
         return _with_warnings(done.report)
 
     def cancel_job(self, job: str | Job) -> None:
+        """Stop a job, which stays listed as "cancelled". One that has ended is left as it is.
+
+        Args:
+            job: A `Job`, or its id.
+
+        Raises:
+            NotFoundError: The server has no such job.
+        """
         request = operations_pb2.CancelOperationRequest(name=f"operations/{_id(job)}")
         self._connection.call(self._operations.CancelOperation, request)
 
     def delete_job(self, job: str | Job) -> None:
-        """Stop the job if it runs, and remove it and its file."""
+        """Stop a job if it runs, and remove it and its file.
+
+        Args:
+            job: A `Job`, or its id.
+
+        Raises:
+            NotFoundError: The server has no such job.
+        """
         request = operations_pb2.DeleteOperationRequest(name=f"operations/{_id(job)}")
         self._connection.once(self._operations.DeleteOperation, request)

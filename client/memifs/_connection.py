@@ -1,5 +1,7 @@
 """A channel to a server, remote or private, with deadlines, retries and memifs's own errors."""
 
+from __future__ import annotations
+
 import os
 import time
 import warnings
@@ -9,10 +11,11 @@ from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
 from threading import Event
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 import grpc
-from google.longrunning import operations_pb2_grpc
+from google.longrunning import operations_pb2, operations_pb2_grpc
+from google.protobuf.empty_pb2 import Empty
 
 from memifs._core.errors import (
     CancelledError,
@@ -24,26 +27,55 @@ from memifs._core.errors import (
 from memifs._core.network import is_loopback, read_pem
 from memifs._core.wire import LARGEST_MESSAGE, STATUS_KEY, error_from_call
 from memifs._local_server import start_private
-from memifs.v1 import service_pb2_grpc
+from memifs.v1 import data_pb2, service_pb2_grpc
 
 T = TypeVar("T")
+Request = TypeVar("Request")
+Response = TypeVar("Response")
+Call = TypeVar("Call", bound=grpc.Call)
+
+PATIENCE = 2.0  # seconds for which a safe call is tried again: enough for a quick restart
+# Seconds between tries. They double, so that a brief gap costs little and a long one few calls.
+_FIRST_DELAY, _LONGEST_DELAY = 0.05, 1.0
 _OPTIONS = [
     ("grpc.max_receive_message_length", LARGEST_MESSAGE),
-    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_time_ms", 30_000),  # so that a long, silent call notices a dead server
+    # gRPC's own waits grow to two minutes, and would outlast every patience here.
     ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 1000),
-    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.max_reconnect_backoff_ms", round(1000 * _LONGEST_DELAY)),
+    ("grpc.use_local_subchannel_pool", 1),  # a new client does not inherit another's wait
 ]
-PATIENCE = 2.0  # seconds for which a safe call is tried again
 
 
 @dataclass(frozen=True)
 class Tls:
-    """PEM files. With no `ca`, gRPC's roots are trusted. `cert` and `key` are for mutual TLS."""
+    """How a `Client` connects with TLS. `Tls()` trusts gRPC's own roots.
+
+    The client raises `InputError` if a file is missing or is not PEM, or if only one of `cert` and
+    `key` is given.
+
+    Attributes:
+        ca: A PEM file of the authorities to trust, in place of those roots.
+        cert: For mutual TLS, a PEM file of the client's certificate chain.
+        key: A PEM file of the private key of `cert`.
+    """
 
     ca: str | os.PathLike[str] | None = None
     cert: str | os.PathLike[str] | None = None
     key: str | os.PathLike[str] | None = None
+
+
+class _Operations(Protocol):
+    """The calls that memifs makes to google.longrunning.Operations, whose stub has no types."""
+
+    GetOperation: grpc.UnaryUnaryMultiCallable[
+        operations_pb2.GetOperationRequest, operations_pb2.Operation
+    ]
+    ListOperations: grpc.UnaryUnaryMultiCallable[
+        operations_pb2.ListOperationsRequest, operations_pb2.ListOperationsResponse
+    ]
+    CancelOperation: grpc.UnaryUnaryMultiCallable[operations_pb2.CancelOperationRequest, Empty]
+    DeleteOperation: grpc.UnaryUnaryMultiCallable[operations_pb2.DeleteOperationRequest, Empty]
 
 
 class Cancellation:
@@ -51,7 +83,7 @@ class Cancellation:
 
     def __init__(self) -> None:
         self.event = Event()
-        self.calls: set[Any] = set()
+        self.calls: set[grpc.Call] = set()
 
     def cancel(self) -> None:
         self.event.set()
@@ -69,7 +101,8 @@ def tidy_up(call: Callable[[], object]) -> None:
 
 
 def _channel(target: str, tls: Tls | None, local: bool) -> grpc.Channel:
-    options = _OPTIONS + [("grpc.enable_http_proxy", 0)] * local
+    # The variable http_proxy would capture even calls to this machine.
+    options = [*_OPTIONS, ("grpc.enable_http_proxy", 0)] if local else _OPTIONS
     if tls is None:
         return grpc.insecure_channel(target, options)
     if (tls.cert is None) != (tls.key is None):
@@ -79,6 +112,8 @@ def _channel(target: str, tls: Tls | None, local: bool) -> grpc.Channel:
 
 
 class Connection:
+    """Makes calls on the stubs `service` and `operations`. With no `server`, it starts one."""
+
     def __init__(
         self, server: str | None, token: str | None, tls: Tls | None, timeout: float | None
     ) -> None:
@@ -94,16 +129,17 @@ class Connection:
             channel = _channel(server, tls, is_loopback(server))
             if token and tls is None and not is_loopback(server):
                 warnings.warn("the token travels unencrypted; use TLS", MemifsWarning, stacklevel=3)
-        self.service: Any = service_pb2_grpc.MemifsServiceStub(channel)
-        self.operations: Any = operations_pb2_grpc.OperationsStub(channel)
+        self.service = service_pb2_grpc.MemifsServiceStub(channel)
+        self.operations: _Operations = operations_pb2_grpc.OperationsStub(channel)
         self.close = weakref.finalize(self, _close, channel, stop)
 
     @contextmanager
-    def _running(self, start: Callable[..., Any], request: Any, timed: bool) -> Iterator[Any]:
+    def _running(self, start: Callable[[], Call]) -> Iterator[Call]:
+        """Start a call that ends with the block, or by `cancellation`. Translate its errors."""
         if not self.close.alive:
             raise InputError("the client is closed")
         scope = cancellation.get() or Cancellation()
-        call = start(request, timeout=self._timeout if timed else None, metadata=self._metadata)
+        call = start()
         scope.calls.add(call)
         try:
             if scope.event.is_set():
@@ -111,27 +147,45 @@ class Connection:
             yield call
         except grpc.FutureCancelledError:
             raise CancelledError("the call was cancelled") from None
-        except grpc.RpcError as failure:
-            error = error_from_call(failure)
-            if isinstance(error, UnavailableError) and STATUS_KEY not in dict(
-                call.trailing_metadata() or ()
-            ):
+        except grpc.RpcError:
+            error = error_from_call(call)
+            is_from_server = any(key == STATUS_KEY for key, _ in call.trailing_metadata() or ())
+            if isinstance(error, UnavailableError) and not is_from_server:
                 error = UnavailableError(f"cannot reach a server at {self.server}: {error}")
             raise error from None
         finally:
             scope.calls.discard(call)
             call.cancel()
 
-    def once(self, method: Any, request: Any) -> Any:
-        with self._running(method.future, request, timed=True) as call:
+    def once(
+        self, method: grpc.UnaryUnaryMultiCallable[Request, Response], request: Request
+    ) -> Response:
+        """Make a call that is not safe to repeat."""
+        with self._running(lambda: method.future(request, self._timeout, self._metadata)) as call:
             return call.result()
 
-    def call(self, method: Any, request: Any) -> Any:
-        """For a call that is safe to repeat."""
+    def call(
+        self, method: grpc.UnaryUnaryMultiCallable[Request, Response], request: Request
+    ) -> Response:
+        """Make a call that is safe to repeat, and repeat it while the server is unavailable."""
         return retrying(lambda _: self.once(method, request), PATIENCE)
 
-    def stream(self, method: Any, request: Any, *, timed: bool = True) -> Iterator[Any]:
-        with self._running(method, request, timed) as call:
+    def upload(self, chunks: Iterator[data_pb2.UploadRequest]) -> data_pb2.UploadResponse:
+        """Tried only once, since the chunks cannot be read again."""
+        start = self.service.Upload.future
+        with self._running(lambda: start(chunks, self._timeout, self._metadata)) as call:
+            return call.result()
+
+    def stream(
+        self,
+        method: grpc.UnaryStreamMultiCallable[Request, Response],
+        request: Request,
+        *,
+        timed: bool = True,
+    ) -> Iterator[Response]:
+        """A call that is not `timed` has no deadline, as it waits for a job."""
+        timeout = self._timeout if timed else None
+        with self._running(lambda: method(request, timeout, self._metadata)) as call:
             yield from call
 
 
@@ -148,11 +202,11 @@ def retrying(
 
     `attempt` is given a function to call at each such sign. Before any, the patience is `first`.
     """
-    allowed, since, delay = first or patience, None, 0.05
+    allowed, since, delay = first or patience, None, _FIRST_DELAY
 
     def alive() -> None:
         nonlocal allowed, since, delay
-        allowed, since, delay = patience, None, 0.05
+        allowed, since, delay = patience, None, _FIRST_DELAY
 
     while True:
         try:
@@ -163,4 +217,4 @@ def retrying(
                 raise
         if (cancellation.get() or Cancellation()).event.wait(delay):
             raise CancelledError("the call was cancelled")
-        delay = min(2 * delay, 1.0)
+        delay = min(2 * delay, _LONGEST_DELAY)

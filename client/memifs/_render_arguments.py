@@ -1,13 +1,14 @@
 """The keyword arguments of the render calls, and the options that they make."""
 
+import inspect
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import check_limit
@@ -16,11 +17,36 @@ from memifs._core.options import RenderOptions
 from memifs._files.collection import read_recipe
 from memifs._files.text import ending
 
+Method = TypeVar("Method", bound=Callable[..., object])
 _FORMATS = {".png": "png", ".npy": "npy", ".tif": "tiff", ".tiff": "tiff", ".dzi": "dzi"}
 
 
 class RenderArguments(TypedDict, total=False):
-    """docs/rendering.md explains each. None means the default."""
+    """Each render option is a keyword, and None means its default.
+
+    Render options:
+        size: Pixels, as (width, height), "WxH", or one number for a square. By default, 1024 on the
+            longer side.
+        view: The part of the plane to show: (X0, Y0, X1, Y1), or text with commas. Decimals and
+            fractions of any length are taken exactly. By default, the whole set.
+        address: In place of `view`, frame the part of the set with this address, such as "441".
+        samples: How many points land in the view, to within 1%. By default 30 a pixel, but from 5e7
+            to 2e10.
+        seed: From 0, the default, to 2^64 - 1. Within a release, one seed gives the same bytes on
+            any backend.
+        algorithm: "chaos", the default, plots random points. "deterministic" marks every pixel that
+            the set meets.
+        backend: "cuda", "native" or "numpy", which never fall back; or "auto", the default, for the
+            server's choice.
+        angle: For a 3D model, degrees of (turn, tilt). By default (30, 20); (0, 0) shows x and y.
+        color: By "density", the default; or by "address", with a colour for the first letter that
+            divides the view.
+        palette: For colour by density: "ember", the default, "ocean", "forest", "rose" or "grey".
+        background: A colour's name, or "#rrggbb". By default, near black.
+        depth: Bits to a channel: 8, the default, or 16, which only PNG and TIFF files hold.
+        transparent: Whether to leave the background out. By default, no.
+        antialias: 1, the default, 2 or 4: render that many times finer, and average.
+    """
 
     size: int | tuple[int, int] | str | None
     view: str | Sequence[Number] | None
@@ -36,6 +62,15 @@ class RenderArguments(TypedDict, total=False):
     depth: int | None
     transparent: bool | None
     antialias: int | None
+
+
+def explaining_options(method: Method) -> Method:
+    """End a method's help with the render options, which are thus written only once."""
+    if method.__doc__ and RenderArguments.__doc__:  # python -OO drops them
+        method.__doc__ = "\n\n".join(
+            map(inspect.cleandoc, [method.__doc__, RenderArguments.__doc__])
+        )
+    return method
 
 
 def format_of(path: Path) -> str:
@@ -75,6 +110,7 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
 
 
 def _carried(source: object) -> dict[str, Any]:
+    """The options in the recipe of a PNG from memifs. Any other source has none."""
     if isinstance(source, str | os.PathLike) and ending(Path(source)) == ".png":
         with suppress(InputError, OSError):  # reading its model reports what is wrong
             options = read_recipe(Path(source))["options"]
@@ -82,15 +118,12 @@ def _carried(source: object) -> dict[str, Any]:
     return {}
 
 
-def _size(size: Any) -> tuple[int, int]:
+def _size(size: object) -> tuple[int, int]:
     """A single number makes a square."""
-    parts = (
-        re.split(r"[xX×,]", size)
-        if isinstance(size, str)
-        else size
-        if isinstance(size, tuple | list)
-        else [size]
-    )
+    if isinstance(size, str):
+        parts: Sequence[object] = re.split(r"[xX×,]", size)
+    else:
+        parts = size if isinstance(size, tuple | list) else [size]
     sides = [whole_number(part, "the size") for part in parts]
     if len(sides) not in (1, 2) or min(sides) < 1:
         raise InputError(f"the size is WIDTHxHEIGHT in pixels, both positive, not {quoted(size)}")

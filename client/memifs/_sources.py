@@ -7,11 +7,11 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,14 +22,13 @@ from memifs._core.files import reading
 from memifs._core.limits import check_limit
 from memifs._core.model import Model
 from memifs._core.numbers import Number, numbers
-from memifs._core.options import PictureUpload, PointsUpload, SequenceUpload
 from memifs._core.results import StoredModel
-from memifs._core.wire import CHUNK
+from memifs._core.wire import CHUNK, build, new_request
 from memifs._files.collection import load
 from memifs._files.sequence import encode_symbols, read_sequence
 from memifs._files.table import array_blocks, read_points, read_series
 from memifs._files.text import ending
-from memifs.v1 import data_pb2
+from memifs.v1 import data_pb2, model_pb2
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -41,16 +40,40 @@ ShapeLike: TypeAlias = "ModelLike | PictureLike"
 SequenceLike: TypeAlias = "Symbols | Series | PathLike"
 
 _PICTURE_ENDINGS = (
-    ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pbm", ".pgm", ".ppm",
-)  # fmt: skip
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".tif",
+    ".tiff",
+    ".bmp",
+    ".gif",
+    ".webp",
+    ".pbm",
+    ".pgm",
+    ".ppm",
+)
 _TABLE_ENDINGS = (".csv", ".tsv", ".npy")
 _POINT_ENDINGS = (*_TABLE_ENDINGS, ".txt", ".dat", ".xyz")
+_MOST_COORDINATES = 3  # of a point. A wider array can only be a picture.
+_MODES_BEYOND_PNG = ("F", "I", "CMYK")  # Pillow's modes that a PNG cannot hold, but a TIFF can
 _MODEL_ID = re.compile(r"m[0-9a-f]{24}")
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A file, image or array, with the `view` that it shows and its `ink`: auto, dark or light."""
+    """A picture to be measured, with its place in the plane.
+
+    Nothing is read or checked until a call is given it.
+
+    Attributes:
+        source: A Pillow image, a 2D array with row 0 at the top, or the path of a PNG, JPEG, TIFF,
+            BMP, GIF, WebP, PPM or .npy file. In an array, the positive values are the ink.
+        view: The part of the plane that it shows: (X0, Y0, X1, Y1), or text with commas. A PNG from
+            memifs knows its own. A call that needs a view and has none assumes one, and warns.
+        ink: Which pixels are the set: "dark", "light" or "auto". That takes what is not
+            transparent; or else what differs from the colour round the edge; or else the rarer
+            colour.
+    """
 
     source: PathLike | Image | NDArray[Any]
     view: str | Sequence[Number] | None = None
@@ -59,7 +82,16 @@ class Picture:
 
 @dataclass(frozen=True)
 class Symbols:
-    """A sequence of single characters: text, or a `Path`. The `alphabet` gives their order."""
+    """A sequence of single characters, for `Client.words` or `Driven`.
+
+    Nothing is read or checked until a call is given it.
+
+    Attributes:
+        source: A `str` is the sequence itself, and its white space is skipped. A `Path` names a
+            FASTA or plain text file.
+        alphabet: The symbols, in order. By default they are those that occur, sorted, or "ACGT" for
+            FASTA.
+    """
 
     source: str | os.PathLike[str]
     alphabet: str | None = None
@@ -67,7 +99,19 @@ class Symbols:
 
 @dataclass(frozen=True)
 class Series:
-    """Numbers or a table's `column`, cut at `thresholds` or in `bins` of equal width or weight."""
+    """Numbers, cut into bins to make a sequence, for `Client.words` or `Driven`.
+
+    The bins are the symbols 1, 2, … from the lowest up. A value on a threshold goes in the bin
+    above, and a gap or NaN breaks the sequence. Nothing is read or checked until a call is given
+    it.
+
+    Attributes:
+        source: A list or 1D array of numbers, or the path of a CSV or .npy file.
+        column: Which column of a file to take: its heading, or its number from 1, as text.
+        bins: How many bins, from 2 to 35.
+        binning: Bins of equal "width", or of equal "weight", which hold equally many values.
+        thresholds: Rising values at which to cut, in place of `bins` and `binning`.
+    """
 
     source: PathLike | ArrayLike
     column: str | None = None
@@ -78,29 +122,39 @@ class Series:
 
 @dataclass(frozen=True)
 class Driven:
-    """A model's `maps`, applied in the order of a sequence. By default they tile the square."""
+    """An IFS whose maps are chosen by a sequence and not by chance, for the render calls.
+
+    Nothing is read or checked until a call is given it.
+
+    Attributes:
+        sequence: `Symbols`, a `Series`, or the path of a file of either.
+        maps: A model, whose rules are ignored and whose maps must each contract. Symbols name maps
+            by label if they all can, and otherwise in order. By default, each symbol has a cell of
+            the unit square.
+    """
 
     sequence: SequenceLike
     maps: ModelLike | None = None
 
 
-def model_reference(model: ModelLike) -> dict[str, Any]:
+def model_reference(model: object) -> model_pb2.ModelRef:
+    """Any `ModelLike` as a request names it. Files and the gallery are read here, not there."""
     if isinstance(model, StoredModel):
-        return {"id": model.id}
+        return new_request(model_pb2.ModelRef, id=model.id)
     if isinstance(model, Model):
-        return {"model": model}
+        return build(model_pb2.ModelRef, model=model)
     if isinstance(model, Mapping):
-        return {"model": Model.from_dict(model)}
+        return build(model_pb2.ModelRef, model=Model.from_dict(model))
     if not isinstance(model, str | os.PathLike):
         raise InputError(
             f"a model is a name, a path, an id, a Model or a dictionary, not {type(model).__name__}"
         )
     if isinstance(model, str) and _MODEL_ID.fullmatch(model) and not os.path.exists(model):
-        return {"id": model}
-    return {"model": load(model)}
+        return model_pb2.ModelRef(id=model)
+    return build(model_pb2.ModelRef, model=load(model))
 
 
-def is_picture(source: object) -> bool:
+def is_picture(source: object) -> TypeGuard[PictureLike]:
     """An array of up to three columns is points, and a wider one is a picture."""
     if isinstance(source, str | os.PathLike):
         path = Path(source)
@@ -109,7 +163,7 @@ def is_picture(source: object) -> bool:
         with reading(path), suppress(ValueError):
             source = np.load(path, mmap_mode="r")
     if isinstance(source, np.ndarray):
-        return source.ndim == 2 and source.shape[1] > 3
+        return source.ndim == 2 and source.shape[1] > _MOST_COORDINATES
     return isinstance(source, Picture) or hasattr(source, "getbands")
 
 
@@ -143,45 +197,50 @@ class Uploads:
             except Exception as error:  # gRPC would log it, and report only that something failed
                 failures.append(error)
 
-        self._ids.append(self._connection.once(self._connection.service.Upload, requests()).id)
+        self._ids.append(self._connection.upload(requests()).id)
         if failures:
             raise failures[0]
         return self._ids[-1]
 
-    def picture(self, given: PictureLike) -> PictureUpload:
+    def picture(self, given: PictureLike) -> data_pb2.PictureUpload:
         picture = given if isinstance(given, Picture) else Picture(given)
         view = numbers(picture.view, "the view")
-        return PictureUpload(self._send(_picture_bytes(picture.source)), view, picture.ink)
+        upload = self._send(_picture_bytes(picture.source))
+        return new_request(data_pb2.PictureUpload, upload=upload, view=view, ink=picture.ink)
 
-    def shape(self, shape: Any) -> dict[str, Any]:
+    def shape(self, shape: ShapeLike) -> data_pb2.Shape:
+        """A picture or points are uploaded. Anything else is taken for a model."""
         if is_picture(shape):
-            return {"picture": self.picture(shape)}
+            return data_pb2.Shape(picture=self.picture(shape))
         if isinstance(shape, np.ndarray):
             blocks = array_blocks(shape)
         elif isinstance(shape, str | os.PathLike) and ending(Path(shape)) in _POINT_ENDINGS:
             blocks = read_points(Path(shape))
         else:
-            return {"model": model_reference(shape)}
+            return data_pb2.Shape(model=model_reference(shape))
         first = next(blocks)
-        return {
-            "points": PointsUpload(
-                self._send(map(_doubles, chain([first], blocks))), first.shape[1]
-            )
-        }
+        upload = self._send(map(_doubles, chain([first], blocks)))
+        return data_pb2.Shape(points=data_pb2.PointsUpload(upload=upload, columns=first.shape[1]))
 
-    def sequence(self, given: SequenceLike) -> SequenceUpload:
+    def sequence(self, given: SequenceLike) -> data_pb2.SequenceUpload:
+        """A bare path is a `Series` if it names a table, and otherwise `Symbols`."""
         if not isinstance(given, Symbols | Series):
             given = Series(given) if is_table(given) else Symbols(Path(given))
         if isinstance(given, Series):
-            request = SequenceUpload("", "", given.bins, given.binning, tuple(given.thresholds))
-            return replace(request, upload=self._send(map(_doubles, _series_blocks(given))))
+            return new_request(
+                data_pb2.SequenceUpload,
+                upload=self._send(map(_doubles, _series_blocks(given))),
+                bins=given.bins,
+                binning=given.binning,
+                thresholds=tuple(given.thresholds),
+            )
         if isinstance(given.source, str):
             text = "".join(given.source.split())
             alphabet = given.alphabet or "".join(sorted(set(text)))
             blocks = encode_symbols([text], alphabet)
         else:
             alphabet, blocks = read_sequence(Path(given.source), given.alphabet)
-        return SequenceUpload(self._send(blocks), alphabet)
+        return new_request(data_pb2.SequenceUpload, upload=self._send(blocks), alphabet=alphabet)
 
 
 def _doubles(block: NDArray[np.float64]) -> bytes:
@@ -206,7 +265,7 @@ def _picture_bytes(source: PathLike | Image | NDArray[Any]) -> Iterator[bytes]:
     buffer = io.BytesIO()
     if isinstance(source, np.ndarray):
         np.save(buffer, source, allow_pickle=False)
-    elif source.mode in ("F", "I", "CMYK"):
+    elif source.mode in _MODES_BEYOND_PNG:
         source.save(buffer, "TIFF")
     else:
         from PIL.PngImagePlugin import PngInfo

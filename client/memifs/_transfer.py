@@ -22,6 +22,7 @@ from memifs.v1 import render_pb2
 
 Progress = Callable[[float], None]
 _JOB_PATIENCE = 300.0  # seconds to wait for a server to come back
+_PART_NAME_DIGITS = 16  # of the SHA-256, which tell one unfinished download from another
 _TILE_NAME = re.compile(r"image_files/(\d+/\d+_\d+\.png)")
 
 
@@ -31,6 +32,8 @@ def receive(
     file: IO[bytes],
     progress: Progress | None,
 ) -> RenderReport:
+    """Render into `file`. If the server goes away and comes back, start again."""
+
     def attempt(_: object) -> RenderReport:
         file.seek(0)
         file.truncate()
@@ -82,6 +85,8 @@ def operation(connection: Connection, job_id: str) -> operations_pb2.Operation:
 def watch(
     connection: Connection, job_id: str, observe: Callable[[Job], None] | None, preview: bool
 ) -> Job:
+    """Follow a job to its end. A server that has once answered is given time to restart."""
+
     def attempt(alive: Callable[[], None]) -> Job:
         request = render_pb2.WatchJobRequest(id=job_id, preview=preview)
         for message in connection.stream(connection.service.WatchJob, request, timed=False):
@@ -103,20 +108,14 @@ def download(connection: Connection, job: Job, path: Path) -> None:
     """What has arrived is kept beside `path`, and a later call goes on from there."""
     if not re.fullmatch(r"[0-9a-f]{64}", job.sha256):
         raise InputError(f"the job is {job.state}, so it has no file")
-    part = path.with_name(f".{job.sha256[:16]}.part")
-    with writing(path), part.open("a+b") as file:
-
-        def attempt(alive: Callable[[], None]) -> None:
-            request = render_pb2.DownloadJobRequest(
-                id=job.id, offset=min(file.tell(), job.size_bytes)
-            )
-            for response in connection.stream(connection.service.DownloadJob, request, timed=False):
-                file.write(response.data)
-                alive()
-
-        retrying(attempt, _JOB_PATIENCE)
-        file.seek(0)
-        if hashlib.file_digest(file, "sha256").hexdigest() != job.sha256:
+    part = path.with_name(f".{job.sha256[:_PART_NAME_DIGITS]}.part")
+    with writing(path):
+        with part.open("a+b") as file:
+            _append_the_rest(connection, job, file)
+            file.seek(0)
+            is_whole = hashlib.file_digest(file, "sha256").hexdigest() == job.sha256
+        # Only now, since Windows neither moves nor removes an open file.
+        if not is_whole:
             part.unlink()
             raise MemifsError("the download was damaged, and has been discarded; try again")
         if job.format == "dzi":
@@ -124,3 +123,13 @@ def download(connection: Connection, job: Job, path: Path) -> None:
             part.unlink()
         else:
             os.replace(part, path)
+
+
+def _append_the_rest(connection: Connection, job: Job, file: IO[bytes]) -> None:
+    def attempt(alive: Callable[[], None]) -> None:
+        request = render_pb2.DownloadJobRequest(id=job.id, offset=min(file.tell(), job.size_bytes))
+        for response in connection.stream(connection.service.DownloadJob, request, timed=False):
+            file.write(response.data)
+            alive()
+
+    retrying(attempt, _JOB_PATIENCE)

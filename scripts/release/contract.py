@@ -16,7 +16,7 @@ _RULES = '{"version": "v2", "breaking": {"use": ["FILE"]}}'
 
 def _files(file: FileDescriptor) -> dict[str, FileDescriptorProto]:
     """A file and all that it imports, each after its own imports."""
-    found = {}
+    found: dict[str, FileDescriptorProto] = {}
     for dependency in file.dependencies:
         found |= _files(dependency)
     return found | {file.name: FileDescriptorProto.FromString(file.serialized_pb)}

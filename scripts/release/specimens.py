@@ -96,7 +96,8 @@ def _interrupt_a_server(folder: Path) -> dict[str, Any]:
         ServerProcess(folder, "--backend", "numpy", "--threads", 1) as server,
         memifs.Client(server.address) as client,
     ):
-        stored, jobs = client.create_model("triple-441"), {}
+        stored = client.create_model("triple-441")
+        jobs: dict[str, dict[str, Any]] = {}
         for name, options in requests.items():
             job = client.submit_job(stored, request_id=name, **options)
             if name == "done":

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+_LONGEST_QUOTED_BITS = 200  # about 60 digits; Python refuses to print a very long integer
+
 
 class MemifsError(Exception):
     """The base of every error that memifs raises."""
@@ -49,7 +51,7 @@ class MemifsWarning(UserWarning):
 
 def quoted(value: object, most: int = 60) -> str:
     """Quote users' input for a message: short, and with control characters escaped."""
-    if isinstance(value, int) and value.bit_length() > 200:
+    if isinstance(value, int) and value.bit_length() > _LONGEST_QUOTED_BITS:
         return "a huge number"
     text = str(value)
     return repr(text if len(text) <= most else text[:most] + "…")

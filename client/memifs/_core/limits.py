@@ -32,10 +32,12 @@ LIMITS = {
     "cover_pieces": 400,
 }
 SLOWEST_RATIO = 0.999  # slower than this, a descent to pixel size takes too many steps
+_LARGEST_SPELT_OUT = 1e18  # in a message; past it, only the number of digits matters
 
 
 def check_limit(name: str, value: float, what: str) -> None:
     """Refuse a value past its limit. `what` holds `{}` where the value goes."""
     if value > LIMITS[name]:
-        size = f"{math.ceil(value):,}" if value < 1e18 else f"about 1e{math.log10(value):.0f}"
+        is_short = value < _LARGEST_SPELT_OUT
+        size = f"{math.ceil(value):,}" if is_short else f"about 1e{math.log10(value):.0f}"
         raise LimitError(f"{what.replace('{}', size)}; the limit '{name}' is {LIMITS[name]:,}")

@@ -9,13 +9,21 @@ from typing import Self
 from memifs._core.errors import InputError, quoted
 
 Matrix = tuple[tuple[Fraction, ...], ...]
+_LISTED_LABELS = 12  # in a message, which should fit a line
 
 
 @dataclass(frozen=True)
 class Map:
-    """x → matrix · x + offset. With `scale`, the matrix is that times a turn of `rotate` degrees.
+    """An affine map of a `Model`: x → matrix · x + offset. Its numbers are exact.
 
-    In a reduced model, `word` spells the map as a composition of the model's `base` maps.
+    Attributes:
+        label: Its letter in words: printable, with no spaces.
+        offset: One number for each of the 1, 2 or 3 dimensions.
+        matrix: The rows of the linear part, or None if `scale` gives it.
+        scale: The ratio of a similarity, or None if there is a `matrix`.
+        rotate: With `scale`, degrees anticlockwise; in 3D, about the z axis.
+        weight: Its relative chance. None counts as 1 if any other map has a weight.
+        word: In a reduced model, the composition of the model's `base` maps that it is.
     """
 
     label: str
@@ -29,7 +37,13 @@ class Map:
 
 @dataclass(frozen=True)
 class Edge:
-    """The set of state `source` contains the image under `map` of the set of state `target`."""
+    """An edge of a graph-directed `Model`: one state's set holds an image of another's.
+
+    Attributes:
+        source: The state whose set holds the image. In a model file, "from".
+        map: The label of the map.
+        target: The state whose set is mapped. In a model file, "to".
+    """
 
     source: str
     map: str
@@ -59,7 +73,8 @@ class Labels:
         try:
             return [self.index[label] for label in self.split(word)]
         except KeyError as error:
-            known = ", ".join(self.labels[:12]) + (", …" if len(self.labels) > 12 else "")
+            more = ", …" if len(self.labels) > _LISTED_LABELS else ""
+            known = ", ".join(self.labels[:_LISTED_LABELS]) + more
             hint = " (put spaces between labels)" if self.separator else ""
             raise InputError(
                 f"{place} {quoted(word)} has the unknown label {quoted(error.args[0])}; "

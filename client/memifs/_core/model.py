@@ -17,10 +17,25 @@ from memifs._core.schema import FORMAT_VERSION, Poll, carry_on, model_fields
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """An iterated function system with memory. Make one with `memifs.load` or `Model.from_dict`.
+    """An iterated function system with memory: maps, and rules on how they may be composed.
 
-    The fields are the keys of the model file. A word is a string: its labels run together if
-    every label is one character, and have spaces between them otherwise.
+    Make one with `memifs.load` or `Model.from_dict`, which check it; the constructor does not. The
+    fields are the keys of the model file, and an address must obey all the rules that they state. A
+    word is a string: its labels run together if every label is one character, and have spaces
+    between them otherwise.
+
+    Attributes:
+        maps: The `Map` items, all in one, two or three dimensions.
+        name: For people; it may be empty.
+        forbidden: Words of any length that no address may hold.
+        allowed: Words of one length. All others of that length are forbidden.
+        transitions: A square matrix. Entry [i][j] is about the word "i j": 0 forbids it, and any
+            other value multiplies the weight of the map that is applied later.
+        order: How words and `transitions` are read. "address" puts the outermost map first, and
+            "applied" is time order.
+        edges: The `Edge` items of a graph-directed system.
+        start: The states whose sets make up the attractor. If empty, all of them.
+        base: In a reduced model, the original maps.
     """
 
     maps: tuple[Map, ...]
@@ -35,15 +50,45 @@ class Model:
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> Model:
-        """Check and read a dictionary shaped like the model file."""
+        """Check and read a dictionary shaped like the model file.
+
+        Args:
+            data: "maps", and any other fields of `Model`. A map is a dictionary of the fields of
+                `Map`, and an edge has "from", "map" and "to". Numbers are exact as typed: 0.1 is a
+                tenth, and "1/3" a third.
+
+        Returns:
+            The `Model`.
+
+        Raises:
+            InputError: A key is unknown, or a value is bad. The message names the place.
+            LimitError: There are too many maps or words.
+
+        Example:
+            >>> thirds = [{"scale": "1/3", "offset": [x]} for x in (0, "2/3")]
+            >>> Model.from_dict({"name": "no 22", "maps": thirds, "forbidden": ["22"]})
+            <Model 'no 22': 2 maps in 1D>
+        """
         return read_model(data)
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of the model's file."""
+        """Give the content of the model's file, to edit or to write as JSON.
+
+        Returns:
+            A new dictionary that `from_dict` reads back exactly. Keys at their defaults are left
+            out, and a number that no float states is text, such as "1/3".
+        """
         return model_data(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .toml or .json model file."""
+        """Write the model file, which `memifs.load` reads back exactly.
+
+        Args:
+            path: Ends in .toml or .json. A file that is there is replaced.
+
+        Raises:
+            InputError: The path has another ending, or cannot be written.
+        """
         save_model(self.to_dict(), Path(path))
 
     def __repr__(self) -> str:

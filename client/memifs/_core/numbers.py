@@ -14,6 +14,9 @@ Number = int | float | str | Fraction | Decimal
 
 MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-"))
 _DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+_DIGITS_IN_A_BIT = 0.302  # log10(2), rounded up
+_LARGEST_EXACT_INTEGER = 2**53  # beyond it, JSON readers that use doubles would round
+_SMALLEST_FLOAT, _LARGEST_FLOAT = 1e-300, 1e300  # safely inside the range of full precision
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -22,7 +25,7 @@ def exact(value: object, place: str) -> Fraction:
     if isinstance(value, Fraction | int) and not isinstance(value, bool):
         number = Fraction(value)
         bits = number.numerator.bit_length() + number.denominator.bit_length()
-        check_limit("number_length", bits * 0.302, place + " has {} digits")
+        check_limit("number_length", bits * _DIGITS_IN_A_BIT, place + " has {} digits")
         return number
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise InputError(f"{place}: expected a number, not {quoted(value)}")
@@ -62,9 +65,9 @@ def is_decimal(text: str) -> bool:
 
 def plain(number: Fraction) -> int | float | str:
     """The simplest value for a file that `exact` reads back as the same number."""
-    if number.denominator == 1 and abs(number) < 2**53:
+    if number.denominator == 1 and abs(number) < _LARGEST_EXACT_INTEGER:
         return int(number)
-    if 1e-300 < abs(number) < 1e300 and Fraction(repr(float(number))) == number:
+    if _SMALLEST_FLOAT < abs(number) < _LARGEST_FLOAT and Fraction(repr(float(number))) == number:
         return float(number)
     return str(number)
 

@@ -41,12 +41,16 @@ class SequenceUpload:
 
 @dataclass(frozen=True)
 class PointsUpload:
+    """An upload of little-endian doubles, in rows of so many `columns`."""
+
     upload: str
     columns: int
 
 
 @dataclass(frozen=True)
 class PictureUpload:
+    """An upload of an image or a .npy file. `view` and `ink` are as in `memifs.Picture`."""
+
     upload: str
     view: tuple[str, ...] = ()
     ink: str = ""
@@ -54,7 +58,18 @@ class PictureUpload:
 
 @dataclass(frozen=True)
 class ForcedOrbit:
-    """A run of Bahar's forced IFS: at random, or `driven` by a random run's partition."""
+    """A run of Bahar's forced IFS, for the render calls.
+
+    The maps are x' = 0.3 sin(n/w) (ax + y) + 0.1 and y' = 0.45 cos(n/w) (x + y) + 0.2, with a = 0.9
+    for map A and 1 for map B. The call raises `InputError` if a value is out of range.
+
+    Attributes:
+        w: Step n is forced at the phase n / w. From 0.001 to 1e6.
+        driven: If false, the maps are chosen at random. If true, they are chosen by the side of x =
+            0.1 on which each point of a random run falls.
+        steps: The length of the run, at least 1,000. 0 means 500,000.
+        seed: Chooses the random run.
+    """
 
     w: float
     driven: bool = False

@@ -14,7 +14,12 @@ class _Result:
     _float_format: ClassVar[str] = ".7g"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain values, ready for JSON."""
+        """Give the fields as plain values, ready for JSON.
+
+        Returns:
+            A new dictionary, with lists for tuples, dictionaries for results and models, and "inf"
+            or "-inf" for an infinity. The field `class_` has the key "class".
+        """
         return {f.name.rstrip("_"): _plain(getattr(self, f.name)) for f in fields(self)}
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -55,7 +60,13 @@ def _brief(value: Any, form: str, most: int = 60) -> str:
 
 @dataclass(frozen=True)
 class StoredModel(_Result):
-    """A model that the server keeps. Its `id` follows from its content."""
+    """A model that the server keeps. Any call takes it, or its id, as a model.
+
+    Attributes:
+        id: Follows from the content, so it is the same on every server.
+        name: The model's own name, which may be empty.
+        maps: The number of its maps.
+    """
 
     id: str
     name: str
@@ -64,7 +75,14 @@ class StoredModel(_Result):
 
 @dataclass(frozen=True)
 class BackendInfo(_Result):
-    """A backend's `device` if it works, or the `reason` why it does not."""
+    """One of a server's backends.
+
+    Attributes:
+        name: "cuda", "native" or "numpy".
+        available: Whether it can run there.
+        device: What it runs on, if it can.
+        reason: Why it cannot, otherwise.
+    """
 
     name: str
     available: bool
@@ -74,13 +92,28 @@ class BackendInfo(_Result):
 
 @dataclass(frozen=True)
 class Limit(_Result):
+    """One of a server's limits.
+
+    Attributes:
+        name: As a `LimitError` quotes it.
+        value: The most that is allowed.
+    """
+
     name: str
     value: float
 
 
 @dataclass(frozen=True)
 class ServerInfo(_Result):
-    """`backend` and `device` are what `auto` chooses."""
+    """What `Client.info` returns.
+
+    Attributes:
+        version: The server's version of memifs.
+        backend: The backend that "auto" chooses.
+        device: What that backend runs on.
+        backends: Each backend, whether or not it can run.
+        limits: Each limit on requests.
+    """
 
     version: str
     backend: str
@@ -91,9 +124,20 @@ class ServerInfo(_Result):
 
 @dataclass(frozen=True)
 class Rules(_Result):
-    """The minimal empty words in address order, and counts[k] non-empty words of length k + 1.
+    """What `Client.rules` returns.
 
-    `memory` is None if no finite list of words states the rules.
+    A word is empty if no point of the set has an address that starts with it.
+
+    Attributes:
+        forbidden: The minimal empty words, in address order. With no finite memory, only the
+            shorter ones.
+        memory: The length of the longest minimal forbidden word, less one. None if no finite list
+            of words states the rules.
+        states: The size of the minimal automaton that reads addresses.
+        counts: counts[k] is the number of non-empty words of length k + 1.
+        expanded: Every empty word of the length `expand`, if that was given.
+        empty: Whether `address` is empty, or None if none was given.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
     """
 
     forbidden: tuple[str, ...]
@@ -107,7 +151,14 @@ class Rules(_Result):
 
 @dataclass(frozen=True)
 class Equality(_Result):
-    """If not `equal`, `witness` is a shortest word that is `only_in` the "first" or "second"."""
+    """What `Client.equal` returns.
+
+    Attributes:
+        equal: Whether the models have the same addresses.
+        witness: If not, a shortest word that only one of them allows.
+        only_in: Which one that is: "first" or "second".
+        reason: The finding, in words.
+    """
 
     equal: bool
     witness: str | None
@@ -117,7 +168,17 @@ class Equality(_Result):
 
 @dataclass(frozen=True)
 class Classification(_Result):
-    """`class_` says how many compositions make the set with no rules: finite, infinite or none."""
+    """What `Client.classify` returns.
+
+    Attributes:
+        class_: How many compositions make the set with no rules: "finite", "infinite" or "none".
+        memory: The length of the longest minimal forbidden word, less one. None if no finite list
+            of words states the rules.
+        romes: The labels of the maps that send the whole set into itself.
+        words: For the class "finite", the compositions.
+        obstacles: For the class "none", words that stand in the way.
+        reason: Why the class is what it is, in words.
+    """
 
     class_: str
     memory: int | None
@@ -129,7 +190,18 @@ class Classification(_Result):
 
 @dataclass(frozen=True)
 class Reduction(_Result):
-    """A `model` with memory of at most one. `error_bound` bounds a Hausdorff distance."""
+    """What `Client.reduce` returns.
+
+    Attributes:
+        model: A model of the same set, with a memory of at most one.
+        method: The method that was used.
+        maps: The number of its maps.
+        allowed_pairs: The number of its allowed words of two letters.
+        lower_bound: For "minimal": no one-step system of compositions has fewer maps.
+        proven_minimal: For "minimal": whether `maps` meets that bound.
+        error_bound: For "memoryless": a bound on the Hausdorff distance from the true set.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     model: Model
     method: str
@@ -143,7 +215,13 @@ class Reduction(_Result):
 
 @dataclass(frozen=True)
 class Component(_Result):
-    """A strongly connected part of the automaton, and the labels of (at most 100 of) its maps."""
+    """A strongly connected part of the rules' automaton, in a `Dimension`.
+
+    Attributes:
+        dimension: That of this part alone.
+        states: The number of its states.
+        labels: Those of its maps, at most 100.
+    """
 
     dimension: float
     states: int
@@ -152,10 +230,23 @@ class Component(_Result):
 
 @dataclass(frozen=True)
 class Dimension(_Result):
-    """`lower` and `upper` bracket the computed value; `status` says what that value is.
+    """What `Client.dimension` returns.
 
-    The status is "exact", "assumes_open_set" or "upper_bound". `entropy` is in nats a letter, and
-    `unrestricted` is the similarity dimension of the same maps with no rules.
+    Attributes:
+        dimension: The computed value.
+        lower: The low end of a bracket on that value, which allows for rounding.
+        upper: The high end. The bracket holds the Hausdorff dimension only as far as `status` says.
+        status: "exact" for the Hausdorff dimension; "assumes_open_set" if it is that under the open
+            set condition, and otherwise an upper bound; or "upper_bound".
+        reason: Why the status is what it is.
+        entropy: The growth rate of the allowed words, in nats a letter.
+        unrestricted: The similarity dimension of the same maps with no rules, where there is one.
+        components: The strongly connected parts of the rules.
+        minimal_polynomial: For similarities of one ratio, that of the automaton's Perron root;
+            otherwise empty.
+        perron_root: That root as text, if digits were asked for.
+        digits: The dimension as text, to the digits that were asked for.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
     """
 
     _float_format = ""  # every digit, since the bracket is that narrow
@@ -176,7 +267,20 @@ class Dimension(_Result):
 
 @dataclass(frozen=True)
 class Spectrum(_Result):
-    """β(q), the Rényi dimensions, α and f(α) at each q. β is None at q = ±∞."""
+    """What `Client.spectrum` returns. The first five fields have a value for each order.
+
+    Attributes:
+        q: The orders.
+        beta: β(q), at which the matrix of p^q r^β has the Perron root 1, for chances p and ratios
+            r. None at q = ±∞.
+        renyi: The Rényi dimensions, D_q = β / (1 − q).
+        alpha: The local dimensions, α = −β′(q).
+        f: f(α) = qα + β, the dimension of the points with that local dimension.
+        status: As in `Dimension`. Unless it is "exact", only D_q for q ≥ 0 is a bound.
+        reason: Why the status is what it is.
+        measure: The name of the measure, such as "weights" or "full-dimension".
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     q: tuple[float, ...]
     beta: tuple[float | None, ...]
@@ -191,10 +295,22 @@ class Spectrum(_Result):
 
 @dataclass(frozen=True)
 class BoxCount(_Result):
-    """An estimate of the box dimension, within the interval from `low` to `high`.
+    """What `Client.boxcount` returns.
 
-    `scales` and `counts` are the box sides and occupied boxes that were fitted, out of
-    `all_scales` and `all_counts`. `renyi` estimates D_q for each `q`.
+    Attributes:
+        dimension: The estimate: the slope of log(count) against log(1 / side).
+        low: The low end of an interval, which is a guide and not a confidence interval.
+        high: Its high end.
+        status: Always "estimate".
+        scales: The sides of the boxes that were fitted.
+        counts: The number of occupied boxes at each of those.
+        all_scales: Every side that was counted, fitted or not.
+        all_counts: The number of occupied boxes at each of those.
+        q: The orders that were asked for.
+        renyi: An estimate of D_q for each.
+        backend: The backend that counted.
+        ink: For a picture, which pixels were taken as the set.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
     """
 
     dimension: float
@@ -214,7 +330,20 @@ class BoxCount(_Result):
 
 @dataclass(frozen=True)
 class RenderReport(_Result):
-    """How a picture was made. `samples` counts the points in the view, or the marked pixels."""
+    """How a picture was made.
+
+    Attributes:
+        backend: The backend that drew it.
+        samples: The points that landed in the view, or for the deterministic algorithm, the marked
+            pixels.
+        width: In pixels.
+        height: In pixels.
+        view: X0, Y0, X1, Y1 as exact text, which the option `view` takes back.
+        measure: The name of the measure that the points follow, such as "weights".
+        seconds: The time that the server took.
+        backend_note: Why faster backends were passed over, or that a cluster did the work.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     backend: str
     samples: int
@@ -229,9 +358,18 @@ class RenderReport(_Result):
 
 @dataclass(frozen=True)
 class Job(_Result):
-    """A render that the server runs and keeps: queued, running, done, failed or cancelled.
+    """A render that the server runs and keeps, as it stood when it was asked about.
 
-    `preview` is a small PNG, sent while a job is watched.
+    Attributes:
+        id: What the calls about jobs take, as they take the `Job` itself.
+        state: "queued", "running", "done", "failed" or "cancelled".
+        progress: The share that is done, from 0 to 1.
+        format: "png", "tiff", "dzi" or "npy".
+        size_bytes: The size of the file, once the job is done.
+        sha256: That file's hash, in hexadecimal.
+        error: Why the job failed, or that it was cancelled.
+        report: How the picture was made, once the job is done.
+        preview: A small PNG of the work so far, if `watch_job` asked for it.
     """
 
     id: str
@@ -247,7 +385,13 @@ class Job(_Result):
 
 @dataclass(frozen=True)
 class AbsentWord(_Result):
-    """`expected` is how often the word would occur if only its two longest parts mattered."""
+    """A word aub that never occurs in a sequence, though au and ub do.
+
+    Attributes:
+        word: In applied order.
+        expected: N(au) N(ub) / N(u), for counts N: how often it would occur if, given u, a and b
+            were independent.
+    """
 
     word: str
     expected: float
@@ -255,9 +399,18 @@ class AbsentWord(_Result):
 
 @dataclass(frozen=True)
 class Words(_Result):
-    """The minimal absent words of a sequence, in applied order, and the model that forbids them.
+    """What `Client.words` returns.
 
-    `dimension` is that model's. Longer absent words could only lower it.
+    Attributes:
+        forbidden: The minimal absent words, in applied order.
+        absent: The same words, each with how often it was expected.
+        alphabet: The symbols, in order.
+        length: The number of symbols in the sequence.
+        dimension: That of `model`, if there is one. Longer absent words could only lower it.
+        model: Forbids those words, with a cell of the unit square for each symbol. None if they
+            leave no endless sequence, or are too many.
+        thresholds: For a series, the values at which it was cut.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
     """
 
     forbidden: tuple[str, ...]
@@ -272,10 +425,14 @@ class Words(_Result):
 
 @dataclass(frozen=True)
 class ForcedIfs(_Result):
-    """The minimal words that Bahar's partition never wrote, in applied order.
+    """What `Client.forced_ifs` returns.
 
-    `dimension` estimates the language's, its entropy over log 2, from how its words multiply.
-    `rules_dimension` is that of the listed words alone, which longer ones can only lower.
+    Attributes:
+        w: As it was given.
+        forbidden: The minimal words in A and B that the partition never wrote, in applied order.
+        dimension: The language's entropy over log 2, from how its words multiply.
+        rules_dimension: The same for the listed words alone, which longer ones can only lower.
+        status: Always "estimate".
     """
 
     w: float
@@ -287,7 +444,16 @@ class ForcedIfs(_Result):
 
 @dataclass(frozen=True)
 class Inference(_Result):
-    """The minimal empty words, in address order, up to the `depth` that was examined."""
+    """What `Client.infer` returns.
+
+    Attributes:
+        forbidden: The minimal words whose regions have no ink, in address order.
+        depth: The length of the longest words that were examined.
+        visible_depth: The length of the longest that the picture could show.
+        ink: Which pixels were taken as the set.
+        model: The maps, with those words forbidden.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     forbidden: tuple[str, ...]
     depth: int
@@ -299,7 +465,14 @@ class Inference(_Result):
 
 @dataclass(frozen=True)
 class Distance(_Result):
-    """An estimate of a Hausdorff distance, and bounds that allow for pixels and sampling."""
+    """What `Client.distance` returns.
+
+    Attributes:
+        distance: The Hausdorff distance between two clouds of points that stand for the sets.
+        lower: A lower bound for the sets themselves, which allows for pixels and sampling.
+        upper: The upper bound to match.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     distance: float
     lower: float
@@ -309,7 +482,16 @@ class Distance(_Result):
 
 @dataclass(frozen=True)
 class Collage(_Result):
-    """The attractor lies within `bound` of the target, by the collage theorem."""
+    """What `Client.collage` returns.
+
+    Attributes:
+        collage_distance: c, the Hausdorff distance from the target to the union of its images.
+        contraction: r, the largest factor by which a map stretches a length.
+        bound: The attractor is within this distance of the target: c / (1 − r), with an allowance
+            for pixels and sampling.
+        pixel: The size of the target's pixels, or 0 if it is no picture.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     collage_distance: float
     contraction: float
@@ -320,7 +502,16 @@ class Collage(_Result):
 
 @dataclass(frozen=True)
 class Fit(_Result):
-    """An improved `model`, with the collage distance `before` and `after`."""
+    """What `Client.fit` returns.
+
+    Attributes:
+        model: The model, with its improved maps.
+        before: The collage distance of the model that was given.
+        after: That of `model`.
+        bound: The attractor of `model` is within this distance of the target.
+        pixel: The size of the target's pixels, or 0 if it is no picture.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
 
     model: Model
     before: float

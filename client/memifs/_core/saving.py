@@ -7,6 +7,8 @@ from typing import Any
 from memifs._core.errors import InputError
 from memifs._core.files import check_writable, write_file
 
+_MOST_WORDS_ON_A_LINE = 12  # more are easier to read and to edit with a line each
+
 
 def _inline(value: Any) -> str:
     """A TOML value on one line. Libraries that write TOML give each matrix entry its own line."""
@@ -18,7 +20,9 @@ def _inline(value: Any) -> str:
 def _toml(data: dict[str, Any]) -> str:
     lines = []
     for key, value in data.items():
-        if isinstance(value, list) and (len(value) > 12 or not isinstance(value[0], str)):
+        if isinstance(value, list) and (
+            len(value) > _MOST_WORDS_ON_A_LINE or not isinstance(value[0], str)
+        ):
             lines += [f"{key} = [", *(f"  {_inline(item)}," for item in value), "]"]
         else:
             lines.append(f"{key} = {_inline(value)}")

@@ -1,5 +1,6 @@
 """The one place where a model's keys and values are checked, from a file or from the wire."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from fractions import Fraction
@@ -12,11 +13,23 @@ from memifs._core.numbers import exact
 
 FORMAT_VERSION = 1
 _MODEL_KEYS = [
-    "version", "name", "maps", "forbidden", "allowed", "transitions", "order", "edges", "start",
+    "version",
+    "name",
+    "maps",
+    "forbidden",
+    "allowed",
+    "transitions",
+    "order",
+    "edges",
+    "start",
     "base",
-]  # fmt: skip
+]
 _MAP_KEYS = ["label", "matrix", "scale", "rotate", "offset", "weight", "word"]
 _EDGE_KEYS = ["from", "map", "to"]
+_SURROGATE = re.compile("[\ud800-\udfff]")  # JSON can state one alone, but UTF-8 cannot
+_LONGEST_TEXT = 10_000  # characters in a name or label: no real one comes near
+_LONGEST_COMPARED_KEY = 60  # the search for a near key is quadratic in its length
+_LEAST_LIKENESS = 0.5  # of a key to suggest; below difflib's 0.6, since keys are short
 _LARGEST = 10**50  # so that a product of a few coefficients is still a double
 
 
@@ -72,7 +85,8 @@ def _table(value: object, keys: Sequence[str], place: str) -> Mapping[str, Any]:
         raise InputError(f"{place} must be a table of keys and values, not {quoted(value)}")
     for key in value:
         if key not in keys:
-            near = get_close_matches(str(key)[:60].lower(), keys, 1, 0.5)
+            typed = str(key)[:_LONGEST_COMPARED_KEY].lower()
+            near = get_close_matches(typed, keys, n=1, cutoff=_LEAST_LIKENESS)
             hint = f"did you mean '{near[0]}'?" if near else f"the keys are {', '.join(keys)}"
             if key in _MODEL_KEYS:
                 hint = "it belongs at the top of the file, above any [[table]]"
@@ -91,8 +105,8 @@ def _text(value: object, place: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{place} must be text, not {quoted(value)}")
     text = str(exact(value, place)) if isinstance(value, int) else value
-    if len(text) > 10_000 or any("\ud800" <= char <= "\udfff" for char in text if char > "~"):
-        raise InputError(f"{place} is not valid text of at most 10,000 characters")
+    if len(text) > _LONGEST_TEXT or _SURROGATE.search(text):
+        raise InputError(f"{place} is not valid text of at most {_LONGEST_TEXT:,} characters")
     return text
 
 

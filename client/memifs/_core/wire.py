@@ -1,13 +1,15 @@
 """Between protobuf and plain Python, for both ends. Dataclasses and messages match by name."""
 
 import math
-from collections.abc import MutableSequence
+from collections.abc import Callable, Iterator, MutableSequence
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import grpc
 from google.protobuf.message import Message
-from google.rpc import error_details_pb2, status_pb2
+from google.rpc.error_details_pb2 import ErrorInfo
+from google.rpc.status_pb2 import Status
 
 from memifs._core import errors, options, results
 from memifs._core.errors import InputError, MemifsError
@@ -15,10 +17,14 @@ from memifs._core.model import Model, model_data, read_model
 from memifs._core.schema import Poll, carry_on
 
 M = TypeVar("M", bound=Message)
+P = ParamSpec("P")
 T = TypeVar("T")
-CHUNK = 1 << 20
-LARGEST_MESSAGE = 128 << 20
-STATUS_KEY = "grpc-status-details-bin"
+CHUNK = 1 << 20  # bytes in a message of a stream: well under the 4 MiB that any gRPC client takes
+LARGEST_MESSAGE = 128 << 20  # bytes: twice the largest model file, which travels in one message
+STATUS_KEY = "grpc-status-details-bin"  # the trailer that holds a google.rpc.Status
+# gRPC drops trailers over 8 KB. The text is sent twice, and once with up to three bytes for each.
+_LONGEST_ERROR_BYTES = 1500
+_LONGEST_PROTOBUF_COMPLAINT = 100  # characters; protobuf quotes the whole of a bad value
 _CLASSES = vars(results) | vars(options)
 _CODES = grpc.StatusCode
 # Each error's status code and reason. A subclass comes before its base.
@@ -44,26 +50,27 @@ def error_of(reason: str, message: str) -> MemifsError:
     return next((kind for kind, (_, r) in _STATUSES.items() if r == reason), MemifsError)(message)
 
 
-def status_message(error: MemifsError) -> Any:
-    """A google.rpc.Status. The text is cut short, since gRPC drops trailers over 8 KB."""
+def status_message(error: MemifsError) -> Status:
+    """An error as AIP-193 sends it: a code, a text, and an ErrorInfo with the reason."""
     code, reason = status_of(error)
-    text = str(error).encode(errors="replace")[:1500].decode(errors="ignore")
-    status = status_pb2.Status(code=code.value[0], message=text)
-    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain="memifs"))
+    text = str(error).encode(errors="replace")[:_LONGEST_ERROR_BYTES].decode(errors="ignore")
+    status = Status(code=code.value[0], message=text)
+    status.details.add().Pack(ErrorInfo(reason=reason, domain="memifs"))
     return status
 
 
-def error_from_status(status: Any) -> MemifsError:
-    info = error_details_pb2.ErrorInfo()
+def error_from_status(status: Status) -> MemifsError:
+    info = ErrorInfo()
     for detail in status.details:
         detail.Unpack(info)
     return error_of(info.reason, status.message)
 
 
-def error_from_call(call: Any) -> MemifsError:
+def error_from_call(call: grpc.Call) -> MemifsError:
+    """The error that the server sent, or else the nearest to what gRPC itself reports."""
     for key, value in call.trailing_metadata() or ():
-        if key == STATUS_KEY:
-            return error_from_status(status_pb2.Status.FromString(value))
+        if key == STATUS_KEY and isinstance(value, bytes):
+            return error_from_status(Status.FromString(value))
     if call.code() == _CODES.RESOURCE_EXHAUSTED:
         return errors.LimitError(f"past the limit 'message_bytes': {call.details()}")
     if call.code() == _CODES.DEADLINE_EXCEEDED:
@@ -72,19 +79,34 @@ def error_from_call(call: Any) -> MemifsError:
     return error_of(reason, call.details() or call.code().name)
 
 
-def build(kind: type[M], /, **values: Any) -> M:
-    """A message, from values that may hold dataclasses, tuples and None."""
+@contextmanager
+def _blaming_the_caller() -> Iterator[None]:
     try:
-        return kind(**_wired(values, carry_on))
+        yield
     except (ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"an argument is of the wrong kind or size: {str(error)[:100]}") from None
+        complaint = str(error)[:_LONGEST_PROTOBUF_COMPLAINT]
+        raise InputError(f"an argument is of the wrong kind or size: {complaint}") from None
 
 
-def to_message(kind: type[M], value: Any, poll: Poll = carry_on) -> M:
+def new_request(kind: Callable[P, M], /, *args: P.args, **values: P.kwargs) -> M:
+    """`kind(**values)`, typed as that is, but a value that does not fit is an `InputError`."""
+    with _blaming_the_caller():
+        return kind(*args, **values)
+
+
+def build(kind: type[M], /, **values: object) -> M:
+    """Like `new_request`, for values that may hold dataclasses, tuples and None."""
+    with _blaming_the_caller():
+        return to_message(kind, values)
+
+
+def to_message(kind: type[M], value: object, poll: Poll = carry_on) -> M:
+    """The message that mirrors a dataclass, or a dictionary of fields."""
     return kind(**_wired(value, poll))
 
 
-def _wired(value: Any, poll: Poll) -> Any:
+def _wired(value: object, poll: Poll) -> Any:
+    """A value as a message's constructor takes it. A list cannot hold None, so that is NaN."""
     if isinstance(value, Model):
         return _model_fields(value, poll)
     if is_dataclass(value):
@@ -100,8 +122,9 @@ def _wired(value: Any, poll: Poll) -> Any:
     return value
 
 
-def from_message(kind: type[T], message: Any, poll: Poll = carry_on) -> T:
-    value: T = _unwired(message, poll)
+def from_message(kind: type[T], message: Message, poll: Poll = carry_on) -> T:
+    """The dataclass that mirrors a message."""
+    value = _unwired(message, poll)
     assert isinstance(value, kind)
     return value
 
@@ -111,7 +134,7 @@ def _is_repeated(value: object) -> bool:
     return isinstance(value, MutableSequence)
 
 
-def _unwired(message: Any, poll: Poll) -> Any:
+def _unwired(message: object, poll: Poll) -> object:
     if not isinstance(message, Message):
         return message
     if message.DESCRIPTOR.name == "Model":
@@ -122,10 +145,10 @@ def _unwired(message: Any, poll: Poll) -> Any:
         wire, value = message.DESCRIPTOR.fields_by_name[name], getattr(message, name)
         if _is_repeated(value):
             values[field.name] = tuple(_unwired(item, poll) for item in value)
+        elif wire.has_presence and not message.HasField(name):
+            values[field.name] = None
         else:
-            values[field.name] = (
-                None if wire.has_presence and not message.HasField(name) else _unwired(value, poll)
-            )
+            values[field.name] = _unwired(value, poll)
     if kind is results.Rules:
         values["counts"] = tuple(map(int, values["counts"]))
     if kind is results.Spectrum:
@@ -133,8 +156,10 @@ def _unwired(message: Any, poll: Poll) -> Any:
     return kind(**values)
 
 
-def _model_fields(model: Model, poll: Poll) -> dict[str, Any]:
-    def wired(key: str, value: Any) -> Any:
+def _model_fields(model: Model, poll: Poll) -> dict[str, object]:
+    """A model file's content as the fields of a message, where numbers are text to stay exact."""
+
+    def wired(key: str, value: Any) -> object:
         poll()
         if key in ("matrix", "transitions"):
             return [{"entries": list(map(str, row))} for row in value]
@@ -149,16 +174,13 @@ def _model_fields(model: Model, poll: Poll) -> dict[str, Any]:
     }
 
 
-def _model_data(message: Any, poll: Poll) -> Any:
+def _model_data(message: Message, poll: Poll) -> object:
     """A message as the dictionary that a model file would give."""
     poll()
-    if message.DESCRIPTOR.name == "Row":
-        return list(message.entries)
-    return {
-        field.name: [_model_data(item, poll) for item in value]
-        if field.message_type
-        else list(value)
-        if _is_repeated(value)
-        else value
-        for field, value in message.ListFields()
-    }
+    data: dict[str, object] = {}
+    for field, value in message.ListFields():
+        if field.message_type:
+            data[field.name] = [_model_data(item, poll) for item in value]
+        else:
+            data[field.name] = list(value) if _is_repeated(value) else value
+    return data.get("entries", []) if message.DESCRIPTOR.name == "Row" else data
