@@ -8,11 +8,17 @@ from memifs_service.geometry.maps import Maps
 from memifs_service.system import System
 from memifs_service.words import returns
 
+_LISTED_OBSTACLES = 100  # in the result
+_QUOTED_OBSTACLES = 8  # in a message, which should fit a line or two
+
 
 def obstacles(system: System) -> tuple[tuple[str, ...], str]:
     """The words that stand in the way of a memoryless system, and a clause that says so."""
-    words = tuple(map(system.alphabet.spell, returns.points_of_no_return(system.automaton, 100)))
-    listed = ", ".join(map(quoted, words[:8])) + (", …" if len(words) > 8 else "")
+    found = returns.points_of_no_return(system.automaton, _LISTED_OBSTACLES)
+    words = tuple(map(system.alphabet.spell, found))
+    listed = ", ".join(map(quoted, words[:_QUOTED_OBSTACLES]))
+    if len(words) > _QUOTED_OBSTACLES:
+        listed += ", …"
     lead = "no rome" if returns.romes(system.automaton) else "there is no rome, and no return"
     return words, f"{lead} can be reached after {listed}"
 
@@ -21,10 +27,11 @@ def first_returns(system: System, size: float) -> tuple[list[list[int]], float]:
     """The first-return words, and the largest norm at which one was cut short.
 
     A word that shrinks to `size` before it returns is finished by the shortest way back. So every
-    cylinder of that size still holds a point, and the error is at most its diameter.
+    cylinder of that size still holds a point, and the error is at most its diameter. With a
+    `size` of 0, no word is cut short.
     """
     automaton = system.automaton
-    next_letter, next_state = returns.ways_home(automaton)
+    next_letter, next_state = returns.shortest_returns(automaton)
     words, state = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
     composed = Maps.identity(1, system.maps.d)
     found: list[list[int]] = []

@@ -11,10 +11,15 @@ from memifs_service.system import System
 from memifs_service.theory.memoryless import first_returns, obstacles
 from memifs_service.words import language, returns
 
-_LISTED_WITHOUT_MEMORY = 8
+_LISTED_WITHOUT_MEMORY = 8  # the length to which an endless list is given: enough to show a pattern
 
 
 def rules(system: System, lengths: int, expand: int, address: str | None) -> Rules:
+    """The minimal forbidden words and the memory, with what else is asked for.
+
+    That is the number of words of each length up to `lengths`, every empty word of the length
+    `expand` unless that is 0, and whether `address` is empty.
+    """
     if lengths < 0 or expand < 0:
         raise InputError("a length cannot be negative")
     check_limit("word_length", max(lengths, expand), "words of length {} were asked for")
@@ -30,15 +35,18 @@ def rules(system: System, lengths: int, expand: int, address: str | None) -> Rul
             f"no finite list of words states these rules; those to length {longest} are given"
         )
     words = language.minimal_words(automaton, len(system.maps), longest)
+    counts = tuple(islice(language.word_counts(automaton), lengths))
+    expanded = _expanded(system, expand, memory) if expand else []
+    is_empty = None
+    if address is not None:
+        is_empty = language.read(automaton, alphabet.letters(address, "the address")) < 0
     return Rules(
         forbidden=tuple(map(alphabet.spell, words)),
         memory=memory,
         states=automaton.size,
-        counts=tuple(islice(language.word_counts(automaton), lengths)),
-        expanded=tuple(map(alphabet.spell, _expanded(system, expand, memory))) if expand else (),
-        empty=None
-        if address is None
-        else language.read(automaton, alphabet.letters(address, "the address")) < 0,
+        counts=counts,
+        expanded=tuple(map(alphabet.spell, expanded)),
+        empty=is_empty,
         warnings=tuple(notes),
     )
 
@@ -59,6 +67,7 @@ def _expanded(system: System, length: int, memory: int | None) -> list[list[int]
 
 
 def classify(system: System) -> Classification:
+    """Whether compositions of the maps make the set with no rules, and the words that show it."""
     automaton, spell = system.automaton, system.alphabet.spell
     kind = returns.class_of(automaton)
     romes = tuple(spell([letter]) for letter in returns.romes(automaton))
@@ -71,7 +80,7 @@ def classify(system: System) -> Classification:
             f"so {len(words)} compositions make the set with no rules."
         )
     elif kind == "infinite":
-        lead, cycle = returns.detour(automaton)
+        lead, cycle = returns.cycle_avoiding_start(automaton)
         reason = (
             f"Every word can go on to a rome, but after {quoted(spell(lead))} the word "
             f"{quoted(spell(cycle))} can repeat for ever without one, so infinitely many "

@@ -9,17 +9,24 @@ import numpy as np
 from memifs._core.limits import check_limit
 from memifs_service.arrays import Bools, Ints, mix
 from memifs_service.cancellation import checkpoint
-from memifs_service.words.graph import Graph, explore
+from memifs_service.words.graph import Graph, explore, pack, unpack
 
 Word = Sequence[int]
 
 
 def forbidding(words: Sequence[Word], letters: int) -> Graph:
-    """Aho and Corasick's automaton (1975), built a level of the trie at a time."""
+    """The automaton of the addresses, in so many `letters`, that contain none of the `words`.
+
+    This is Aho and Corasick's automaton (1975), built a level of the trie at a time. A state is
+    the longest end of the text so far that begins some word. table[state, letter] is the next
+    state, or -1 if the letter completes a word.
+    """
     length = np.fromiter(map(len, words), np.int64, len(words))
     text = np.fromiter(chain.from_iterable(words), np.int64, int(length.sum()))
     end = np.cumsum(length)
-    place, state = end - length, np.zeros(len(words), np.int64)
+    # For each word that is still being read: its next place in `text`, and its state so far.
+    place = end - length
+    state = np.zeros(len(words), np.int64)
     table, size = np.zeros((1, letters), np.int32), 1
     while len(place):
         checkpoint()
@@ -36,26 +43,33 @@ def forbidding(words: Sequence[Word], letters: int) -> Graph:
         suffix = table.ravel()[cells]
         table.ravel()[cells] = np.arange(size, grown)
         table[size:grown] = table[suffix]
-        place, end, state, size = place[going] + 1, end[going], size + child, grown
+        place, end = place[going] + 1, end[going]
+        state = size + child
+        size = grown
     source, letter = np.nonzero(table[:size] >= 0)
     return Graph.of(size, source, letter, table[source, letter])
 
 
 def allowing(words: Ints) -> Graph:
-    """The automaton for a table of words of one length, when all others are forbidden."""
+    """The automaton for a table of words of one length, when all others are forbidden.
+
+    Its states are the trie of the words' proper prefixes. A word's last letter leads to the state
+    of the word less its first letter. If that begins no word, the edge is left out.
+    """
     state, size = np.zeros(len(words), np.int64), 1
     suffix = state.copy()  # where the word, less its first letter, has got to in the trie
     edges = []
     for depth in range(words.shape[1] - 1):
         checkpoint()
-        cells, child = np.unique(state << 32 | words[:, depth], return_inverse=True)
-        edges.append((cells >> 32, cells & 0xFFFFFFFF, size + np.arange(len(cells))))
-        wanted = suffix << 32 | words[:, depth + 1]
+        cells, child = np.unique(pack(state, words[:, depth]), return_inverse=True)
+        edges.append((*unpack(cells), size + np.arange(len(cells))))
+        wanted = pack(suffix, words[:, depth + 1])
         place = np.minimum(cells.searchsorted(wanted), len(cells) - 1)
         suffix = np.where(cells[place] == wanted, size + place, -1)
-        state, size = size + child, size + len(cells)
+        state = size + child
+        size += len(cells)
         check_limit("states", size, "the allowed words need at least {} states")
-    _, once = np.unique(state << 32 | words[:, -1], return_index=True)
+    _, once = np.unique(pack(state, words[:, -1]), return_index=True)
     once = once[suffix[once] >= 0]
     edges.append((state[once], words[once, -1], suffix[once]))
     return Graph.of(size, *(np.concatenate(column) for column in zip(*edges, strict=True)))
@@ -97,6 +111,8 @@ def determinize(graph: Graph, start: Iterable[int]) -> Graph:
 
 
 def intersect(one: Graph, other: Graph) -> Graph:
+    """The product automaton, which reads the words that both read."""
+
     def successors(pairs: Ints) -> tuple[Ints, Ints, Ints]:
         parent, edge = one.leaving(pairs // other.size)
         there = other.step(pairs[parent] % other.size, one.letter[edge])
@@ -112,48 +128,60 @@ def minimize(automaton: Graph) -> Graph:
     graph = automaton.with_states(alive & alive[0])
     if graph.size <= 1:
         return graph
-    for salt in count():
-        _, members, block = np.unique(_futures(graph, salt), return_index=True, return_inverse=True)
-        twin = members[block]
-        if np.array_equal(np.diff(graph.first), graph.degree(twin)):
-            _, edge = graph.leaving(twin)
-            same = (graph.letter == graph.letter[edge]) & (
-                twin[graph.target] == twin[graph.target[edge]]
-            )
-            if same.all():
-                break
-    merged = Graph(graph.first, graph.source, graph.letter, twin[graph.target])
-    return merged.with_states(twin == np.arange(graph.size))
+    for salt in count():  # a second salt is needed only if hashes collide
+        hashes = _follower_hashes(graph, salt)
+        _, members, block = np.unique(hashes, return_index=True, return_inverse=True)
+        representative = members[block]
+        if _can_merge(graph, representative):
+            break
+    merged = Graph(graph.first, graph.source, graph.letter, representative[graph.target])
+    return merged.with_states(representative == np.arange(graph.size))
 
 
-def _futures(graph: Graph, salt: int) -> Ints:
-    """Moore's refinement on hashes. `minimize` checks the result, so a collision is harmless."""
-    letter_key = mix(graph.letter + (salt << 32))
-    future, blocks = np.zeros(graph.size, np.uint64), 1
+def _follower_hashes(graph: Graph, salt: int) -> Ints:
+    """A hash of the set of words that each state reads, by Moore's partition refinement.
+
+    Round k hashes the words of up to k letters. It stops when a round splits no block of states.
+    """
+    letter_key = mix(graph.letter + (salt << 32))  # the salt goes above the bits of any letter
+    hashes, blocks = np.zeros(graph.size, np.uint64), 1
     while True:
         checkpoint()
-        future = np.add.reduceat(mix(future[graph.target] ^ letter_key), graph.first[:-1])
-        found = 1 + np.count_nonzero(np.diff(np.sort(future)))
+        hashes = np.add.reduceat(mix(hashes[graph.target] ^ letter_key), graph.first[:-1])
+        found = 1 + np.count_nonzero(np.diff(np.sort(hashes)))
         if found <= blocks or found == graph.size:
-            return future.view(np.int64)
+            return hashes.view(np.int64)
         blocks = int(found)
 
 
+def _can_merge(graph: Graph, representative: Ints) -> bool:
+    """Whether each state has its representative's letters, and they lead to the same blocks."""
+    if not np.array_equal(np.diff(graph.first), graph.degree(representative)):
+        return False
+    _, edge = graph.leaving(representative)
+    same_letter = graph.letter == graph.letter[edge]
+    same_block = representative[graph.target] == representative[graph.target[edge]]
+    return bool((same_letter & same_block).all())
+
+
 def substitute(automaton: Graph, words: Sequence[Word]) -> Graph:
-    """The minimal automaton for the addresses with each letter i spelt out as words[i]."""
+    """The minimal automaton for the addresses with each letter i spelt out as words[i].
+
+    Each edge becomes a path, which is built from its far end. Paths that end alike share states.
+    """
     total = int(np.array([len(word) for word in words])[automaton.letter].sum())
     check_limit("transitions", total, "spelling out the maps needs {} transitions")
     edges: list[int] = []
     size = automaton.size
-    tails: dict[tuple[int, int], int] = {}  # paths that end alike share their states
-    for source, letter, target in np.c_[
-        automaton.source, automaton.letter, automaton.target
-    ].tolist():
+    state_before: dict[tuple[int, int], int] = {}  # by the letter and target of its one edge
+    old_edges = np.c_[automaton.source, automaton.letter, automaton.target].tolist()
+    for source, letter, target in old_edges:
         checkpoint()
-        for inner in words[letter][:0:-1]:
-            if (inner, target) not in tails:
-                tails[inner, target], size = size, size + 1
-                edges += (size - 1, inner, target)
-            target = tails[inner, target]
+        for inner in reversed(words[letter][1:]):
+            if (inner, target) not in state_before:
+                state_before[inner, target] = size
+                edges += (size, inner, target)
+                size += 1
+            target = state_before[inner, target]
         edges += (source, words[letter][0], target)
     return minimize(determinize(Graph.of(size, *np.array(edges).reshape(-1, 3).T), [0]))

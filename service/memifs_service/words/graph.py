@@ -11,7 +11,20 @@ from memifs._core.limits import check_limit
 from memifs_service.arrays import Array, Bools, Ints, ranges
 from memifs_service.cancellation import checkpoint
 
-_SMALL = 32
+# Up to this many states, components are found by matrix powers, since importing SciPy would take
+# longer than a small render.
+_SMALL_GRAPH = 32
+_PAIR_SHIFT = 32  # the limits keep every state and letter far below 2^31
+
+
+def pack(major: Array, minor: Array) -> Ints:
+    """Pairs of states or letters as single numbers, which sort by `major` and then by `minor`."""
+    return major << _PAIR_SHIFT | minor
+
+
+def unpack(keys: Ints) -> tuple[Ints, Ints]:
+    """The pairs that `pack` was given."""
+    return keys >> _PAIR_SHIFT, keys & ((1 << _PAIR_SHIFT) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +42,9 @@ class Graph:
 
     @staticmethod
     def of(size: int, source: Array, letter: Array, target: Array) -> Graph:
+        """The graph on `size` states with these edges, which may come in any order."""
         source, letter, target = (np.asarray(x, np.int64) for x in (source, letter, target))
-        order = np.argsort(source << 32 | letter, kind="stable")
+        order = np.argsort(pack(source, letter), kind="stable")
         source = source[order]
         return Graph(source.searchsorted(np.arange(size + 1)), source, letter[order], target[order])
 
@@ -41,6 +55,7 @@ class Graph:
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return len(self.first) - 1
 
     def degree(self, states: Ints) -> Ints:
@@ -56,7 +71,7 @@ class Graph:
     def step(self, states: Array, letters: Array) -> Ints:
         """Where an automaton goes from each state on each letter, or -1. It stays at -1."""
         checkpoint()
-        keys, wanted = self.source << 32 | self.letter, states << 32 | letters
+        keys, wanted = pack(self.source, self.letter), pack(states, letters)
         if not len(keys):
             return np.full_like(wanted, -1)
         place = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
@@ -74,7 +89,7 @@ class Graph:
 
     def reversed(self) -> tuple[Graph, Ints]:
         """The graph with its arrows turned round, and the edge that each new edge was."""
-        order = np.argsort(self.target << 32 | self.letter, kind="stable")
+        order = np.argsort(pack(self.target, self.letter), kind="stable")
         return Graph.of(self.size, self.target, self.letter, self.source), order
 
     def live(self) -> tuple[Bools, int]:
@@ -111,26 +126,27 @@ class Graph:
 
     def component_labels(self) -> Ints:
         """A label for each state, shared within its strongly connected component."""
-        if self.size <= _SMALL:  # importing SciPy would take longer than a small render
+        if self.size <= _SMALL_GRAPH:
             reach = np.eye(self.size, dtype=bool)
             reach[self.source, self.target] = True
-            reach = np.linalg.matrix_power(reach, _SMALL)
+            reach = np.linalg.matrix_power(reach, _SMALL_GRAPH)
             return np.asarray((reach & reach.T).argmax(axis=1))
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
-        matrix = csr_array(
-            (np.ones(len(self.source)), (self.source, self.target)), (self.size,) * 2
-        )
+        ones = np.ones(len(self.source))
+        matrix = csr_array((ones, (self.source, self.target)), shape=(self.size, self.size))
         return np.asarray(connected_components(matrix, connection="strong")[1], np.int64)
 
     def components(self) -> Iterator[tuple[Ints, Graph]]:
         """Each strongly connected component that holds a cycle: its states, and its graph."""
         label = self.component_labels()
         inside = np.flatnonzero(label[self.source] == label[self.target])
+        if not len(inside):
+            return
         inside = inside[np.argsort(label[self.source[inside]], kind="stable")]
         cuts = np.flatnonzero(np.diff(label[self.source[inside]])) + 1
-        for edges in np.split(inside, cuts) if len(inside) else []:
+        for edges in np.split(inside, cuts):
             checkpoint()
             states, source = np.unique(self.source[edges], return_inverse=True)
             target = states.searchsorted(self.target[edges])
@@ -139,8 +155,12 @@ class Graph:
     def sink(self) -> Graph:
         """A component that no edge leaves. The graph must have no dead end."""
         label = self.component_labels()
-        left = label[self.source[label[self.source] != label[self.target]]]
-        return self.with_states(label == label[~np.isin(label, left)][0])
+        return self.with_states(label == label[self.in_sinks(label)][0])
+
+    def in_sinks(self, label: Ints) -> Bools:
+        """The states of the components that no edge leaves, given the `component_labels`."""
+        leaves = label[self.source] != label[self.target]
+        return ~np.isin(label, label[self.source[leaves]])
 
 
 def explore(
@@ -152,16 +172,19 @@ def explore(
     Returns the graph and each state's key.
     """
     number = {key: i for i, key in enumerate(start.tolist())}
-    edges = [(start[:0],) * 3]
-    front, done, count = start, 0, 0
+    no_edges = start[:0]
+    edges = [(no_edges, no_edges, no_edges)]
+    front = start
+    first_of_front, edge_count = 0, 0
     while len(front):
         parent, letter, keys = successors(front)
         distinct, inverse = np.unique(keys, return_inverse=True)
         known = len(number)
         target = np.array([number.setdefault(k, len(number)) for k in distinct.tolist()], np.int64)
-        edges.append((parent + done, letter, target[inverse]))
-        done, count, front = known, count + len(parent), distinct[target >= known]
+        edges.append((parent + first_of_front, letter, target[inverse]))
+        edge_count += len(parent)
+        front, first_of_front = distinct[target >= known], known
         check_limit("states", len(number), "the rules need at least {} states")
-        check_limit("transitions", count, "the rules need at least {} transitions")
+        check_limit("transitions", edge_count, "the rules need at least {} transitions")
     graph = Graph.of(len(number), *(np.concatenate(column) for column in zip(*edges, strict=True)))
     return graph, np.fromiter(number, np.int64, len(number))

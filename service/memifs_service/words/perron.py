@@ -13,8 +13,33 @@ from memifs_service.cancellation import checkpoint
 from memifs_service.words.graph import Graph
 
 _EPSILON = float(np.finfo(float).eps)
-_DENSE = 400
-_ROUNDS = 2000
+_ROUNDING = 4 * _EPSILON  # the relative error allowed to a sum of exponentials and its logarithm
+_NEGLIGIBLE_LOG_SHARE = -40  # e^-40 of a row's sum is below its last place
+_MOST_ATTEMPTS = 2000  # the bracket is valid wherever the iteration stops
+
+# Sums over many edges round more than _ROUNDING. So the iteration also stops where a bracket
+# narrower than this stops closing. Power steps close it slowly, and get the stricter figure.
+_DENSE_NOISE, _SPARSE_NOISE = 1e-11, 2e-13
+
+# While the row sums differ by more than a factor e^2, the first attempts are steps in logarithms,
+# which cannot underflow.
+_WIDE_LOG_BRACKET = 2
+_LOGARITHMIC_ATTEMPTS = 50
+
+# How to improve the vector. These trade the cost of a factorisation against slow convergence.
+_MOST_DENSE_STATES = 400
+_ATTEMPTS_BEFORE_FACTORING = 60
+_MOST_EXTRA_EDGES = 20_000  # edges beyond one to a state are what make a sparse factor fill in
+_POWER_STEPS = 24  # in one attempt
+_POWER_SHIFT = 0.25  # adding a multiple of I breaks a period; a larger one slows the rest
+_INVERSE_SHIFT = 1 + 64 * _EPSILON  # just above ρ, so that the matrix is never singular
+_LEAST_ENTRY = 0.5  # exact entries are all about 1 or more, so a smaller one is rounding
+
+# The search for the root of ρ = 1. Most roots are dimensions, a little above 0.
+_FIRST_STEP_DOWN, _FIRST_STEP_UP = -0.5, 2.0
+_STEP_GROWTH = 4
+_ROOT_TOLERANCE = 1e-15  # absolute, for a root near 0
+_MOST_BRENT_STEPS = 500
 
 
 @dataclass(frozen=True)
@@ -28,103 +53,131 @@ class Root:
 
 
 def log_row_sums(graph: Graph, log_weight: Floats) -> Floats:
+    """For each state, log Σ exp(log_weight) over its edges."""
     peak = np.maximum.reduceat(log_weight, graph.first[:-1])
     return peak + np.log(np.add.reduceat(np.exp(log_weight - peak[graph.source]), graph.first[:-1]))
 
 
 def log_perron_root(graph: Graph, log_weight: Floats, guess: Floats | None = None) -> Root:
-    """log ρ. For any positive v, ρ is between the least and most (Mv)/v (Collatz-Wielandt)."""
-    x = np.zeros(graph.size) if guess is None else guess
-    gap, noise = np.inf, 1e-11 if graph.size <= _DENSE else 2e-13
-    for attempt in range(_ROUNDS + 1):
+    """log ρ(M), where M[s, t] is the sum of the weights of the edges from s to t.
+
+    For any positive v, min (Mv)_s/v_s ≤ ρ ≤ max (Mv)_s/v_s (Collatz and Wielandt). Those ratios
+    are the row sums of the balanced matrix M[s, t] v_t/v_s. So v is improved until they agree,
+    starting from exp(`guess`), and the last bracket is widened by the rounding.
+    """
+    log_vector = np.zeros(graph.size) if guess is None else guess
+    noise = _DENSE_NOISE if graph.size <= _MOST_DENSE_STATES else _SPARSE_NOISE
+    last_width = np.inf
+    for attempt in range(_MOST_ATTEMPTS + 1):
         checkpoint()
-        balanced = log_weight + (x[graph.target] - x[graph.source])
+        balanced = log_weight + (log_vector[graph.target] - log_vector[graph.source])
         rows = log_row_sums(graph, balanced)
         low, high = float(rows.min()), float(rows.max())
-        matters = balanced - rows[graph.source] > -40
-        rounding = 4 * _EPSILON * (1 + float(np.abs(log_weight[matters]).max() + np.abs(x).max()))
-        # Sums over many edges round more than that, so also stop where a tiny gap stops closing.
-        if high - low <= 2 * rounding or gap <= high - low < noise or attempt == _ROUNDS:
+        width = high - low
+        matters = balanced - rows[graph.source] > _NEGLIGIBLE_LOG_SHARE
+        magnitude = float(np.abs(log_weight[matters]).max() + np.abs(log_vector).max())
+        rounding = _ROUNDING * (1 + magnitude)
+        has_stalled = last_width <= width < noise
+        if width <= 2 * rounding or has_stalled or attempt == _MOST_ATTEMPTS:
             break
-        gap = high - low
-        if high - low > 2 and attempt < 50:
-            x = x + (rows - high) / 2  # half a power step: a whole one would cycle on a period
+        last_width = width
+        if width > _WIDE_LOG_BRACKET and attempt < _LOGARITHMIC_ATTEMPTS:
+            step = (rows - high) / 2  # half a power step: a whole one would cycle on a period
         else:
-            better = _improvement(graph, np.exp(balanced - high), attempt)
-            x = x + np.log(better / better.max())  # a large logarithm would round the step away
-        x -= x.max()
-    return Root((low + high) / 2, low - rounding, high + rounding, x)
+            better = _better_vector(graph, np.exp(balanced - high), attempt)
+            step = np.log(better / better.max())  # a large logarithm would round the step away
+        log_vector = log_vector + step
+        log_vector -= log_vector.max()
+    return Root((low + high) / 2, low - rounding, high + rounding, log_vector)
 
 
-def _improvement(graph: Graph, weight: Floats, attempt: int) -> Floats:
-    """A better Perron vector for a matrix whose row sums are at most 1.
+def _better_vector(graph: Graph, weight: Floats, attempt: int) -> Floats:
+    """A better Perron vector than (1, …, 1), for a matrix M whose row sums are at most 1.
 
-    Inverse iteration at that bound (Noda, 1971) converges quadratically, whatever the period.
-    Large graphs try shifted power steps first, because their factors can fill in.
+    Inverse iteration at that bound, v = (I − M)⁻¹ 1, converges quadratically, whatever the period
+    (Noda, 1971). Large graphs try shifted power steps first, because their factors can fill in.
     """
-    shift, vector = 1 + 64 * _EPSILON, np.ones(graph.size)
-    if graph.size <= _DENSE:
-        dense = np.eye(graph.size) * shift
+    vector = np.ones(graph.size)
+    if graph.size <= _MOST_DENSE_STATES:
+        dense = np.eye(graph.size) * _INVERSE_SHIFT
         np.subtract.at(dense, (graph.source, graph.target), weight)
-        return np.maximum(np.linalg.solve(dense, vector), 0.5)
+        return np.maximum(np.linalg.solve(dense, vector), _LEAST_ENTRY)
     from scipy.sparse import csr_array, eye_array
     from scipy.sparse.linalg import spsolve
 
     matrix = csr_array((weight, graph.target, graph.first), (graph.size,) * 2, copy=True)
-    if attempt >= 60 and len(weight) - graph.size <= 20_000:
-        return np.asarray(
-            np.maximum(spsolve((eye_array(graph.size) * shift - matrix).tocsc(), vector), 0.5)
-        )
-    for _ in range(24):
+    if attempt >= _ATTEMPTS_BEFORE_FACTORING and len(weight) - graph.size <= _MOST_EXTRA_EDGES:
+        shifted = (eye_array(graph.size) * _INVERSE_SHIFT - matrix).tocsc()
+        return np.asarray(np.maximum(spsolve(shifted, vector), _LEAST_ENTRY))
+    for _ in range(_POWER_STEPS):
         checkpoint()
-        vector = matrix @ vector + vector / 4
+        vector = matrix @ vector + vector * _POWER_SHIFT
     return vector
 
 
 def unit_root(graph: Graph, log_weight: Callable[[float], Floats]) -> Root:
-    """The t at which ρ = 1, for weights under which ρ falls as t grows."""
+    """The t at which ρ = 1, for edge weights exp(log_weight(t)) under which ρ falls as t grows.
+
+    Brent's method finds t. The bracket is then widened from there, until ρ ≥ 1 is proven at its
+    lower end, and ρ ≤ 1 at its upper end.
+    """
     from scipy.optimize import brentq
 
-    vector = None
+    last_vector = None  # each solution is a good guess for the next
 
-    def at(t: float) -> Root:
-        nonlocal vector
-        found = log_perron_root(graph, log_weight(t), vector)
-        vector = found.log_vector
+    def log_root(t: float) -> Root:
+        nonlocal last_vector
+        found = log_perron_root(graph, log_weight(t), last_vector)
+        last_vector = found.log_vector
         return found
 
-    def beyond(t: float, step: float, reached: Callable[[Root], bool]) -> float:
-        while not reached(at(t + step)):
-            step *= 4
+    def step_until(t: float, step: float, reached: Callable[[Root], bool]) -> float:
+        while not reached(log_root(t + step)):
+            step *= _STEP_GROWTH
         return t + step
 
-    left = beyond(0.0, -0.5, lambda root: root.value > 0)
-    right = beyond(0.0, 2.0, lambda root: root.value < 0)
+    left = step_until(0.0, _FIRST_STEP_DOWN, lambda root: root.value > 0)
+    right = step_until(0.0, _FIRST_STEP_UP, lambda root: root.value < 0)
     t = float(
-        brentq(lambda t: at(t).value, left, right, xtol=1e-15, rtol=4 * _EPSILON, maxiter=500)
+        brentq(
+            lambda t: log_root(t).value,
+            left,
+            right,
+            xtol=_ROOT_TOLERANCE,
+            rtol=_ROUNDING,
+            maxiter=_MOST_BRENT_STEPS,
+        )
     )
-    nudge = 8 * _EPSILON * max(1.0, abs(t))
-    lower = beyond(t, -nudge, lambda root: root.lower >= 0)
-    upper = beyond(t, nudge, lambda root: root.upper <= 0)
-    return Root(t, lower, upper, at(t).log_vector)
+    nudge = 2 * _ROUNDING * max(1.0, abs(t))
+    lower = step_until(t, -nudge, lambda root: root.lower >= 0)
+    upper = step_until(t, nudge, lambda root: root.upper <= 0)
+    return Root(t, lower, upper, log_root(t).log_vector)
 
 
 def exponent(graph: Graph, log_ratio: Floats, log_mass: Floats | None = None) -> Root:
-    """The t with ρ([mass · ratio^t]) = 1."""
+    """The t with ρ([mass_e · ratio_e^t]) = 1, for each edge's ratio below 1, and its mass.
+
+    With no masses this is Moran's equation on a graph, and t is the similarity dimension. If all
+    ratios are one number r, it has the closed form t = log ρ([mass_e]) / log(1/r).
+    """
     base = np.zeros(len(log_ratio)) if log_mass is None else log_mass
     if log_ratio.min() < log_ratio.max():
         return unit_root(graph, lambda t: base + t * log_ratio)
     root, scale = log_perron_root(graph, base), -float(log_ratio[0])
-    rounding = 4 * _EPSILON * abs(root.value / scale)
+    rounding = _ROUNDING * abs(root.value / scale)
     lower, upper = root.lower / scale - rounding, root.upper / scale + rounding
     return Root(root.value / scale, lower, upper, root.log_vector)
 
 
 def edge_frequencies(graph: Graph, log_weight: Floats) -> Floats:
-    """How often each edge is taken by long paths drawn by weight: left · weight · right."""
+    """How often each edge is taken by long paths that are drawn by their weight.
+
+    For the edge e from s to t, that is u_s · weight_e · v_t, scaled to sum to 1, where u and v are
+    the left and right Perron vectors.
+    """
     backwards, edge = graph.reversed()
     right = log_perron_root(graph, log_weight).log_vector
     left = log_perron_root(backwards, log_weight[edge]).log_vector
-    log_often = left[graph.source] + log_weight + right[graph.target]
-    often = np.exp(log_often - log_often.max())
-    return np.asarray(often / often.sum())
+    log_frequency = left[graph.source] + log_weight + right[graph.target]
+    frequency = np.exp(log_frequency - log_frequency.max())
+    return np.asarray(frequency / frequency.sum())

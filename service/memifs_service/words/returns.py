@@ -17,6 +17,11 @@ def romes(automaton: Graph) -> list[int]:
 
 
 def class_of(automaton: Graph) -> str:
+    """How many first-return words it takes to make the set: "finite", "infinite" or "none".
+
+    It is "none" if some state cannot return to the start. Otherwise it is "infinite" just where
+    some cycle avoids the start.
+    """
     label = automaton.component_labels()
     if (label != label[0]).any():
         return "none"
@@ -35,7 +40,7 @@ def points_of_no_return(automaton: Graph, most: int) -> list[list[int]]:
     return [[*automaton.path(via, automaton.source[e]), int(automaton.letter[e])] for e in exits]
 
 
-def detour(automaton: Graph) -> tuple[list[int], list[int]]:
+def cycle_avoiding_start(automaton: Graph) -> tuple[list[int], list[int]]:
     """A word that leaves the start, and a word that can then repeat for ever without a return."""
     away = automaton.with_edges(automaton.target > 0)
     states, cycle = next(away.components())
@@ -46,7 +51,7 @@ def detour(automaton: Graph) -> tuple[list[int], list[int]]:
     return lead, [*cycle.path(via, cycle.source[edge]), int(cycle.letter[edge])]
 
 
-def ways_home(automaton: Graph) -> tuple[Ints, Ints]:
+def shortest_returns(automaton: Graph) -> tuple[Ints, Ints]:
     """For each state but the start, the first letter and next state of a shortest way back."""
     backwards, _ = automaton.reversed()
     _, via = backwards.distances()

@@ -47,6 +47,7 @@ def pair_factors(model: Model) -> Floats | None:
 
 
 def _words(words: tuple[str, ...], alphabet: Alphabet, order: str) -> list[list[int]]:
+    """Words that were typed in `order`, as letters in address order."""
     direction = -1 if order == "applied" else 1
     spelt, total = [], 0
     for word in words:
@@ -58,6 +59,7 @@ def _words(words: tuple[str, ...], alphabet: Alphabet, order: str) -> list[list[
 
 
 def _graph_automaton(model: Model, alphabet: Alphabet) -> Graph:
+    """The automaton of a graph-directed model: of its start states, or else of all states."""
     names = dict.fromkeys(name for edge in model.edges for name in (edge.source, edge.target))
     number = {name: i for i, name in enumerate(names)}
     edges = [(number[e.source], alphabet.index[e.map], number[e.target]) for e in model.edges]
