@@ -1,6 +1,7 @@
 """The Perron root as an algebraic number, and the dimension to any number of digits."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -11,56 +12,81 @@ from memifs_service.geometry.maps import FLINT_PRECISION
 from memifs_service.words.graph import Graph
 from memifs_service.words.perron import log_perron_root
 
-_MOST_STATES = 300
+MOST_STATES = 300  # factoring a larger characteristic polynomial can take too long
+_BITS_PER_DIGIT = 3.33  # log2(10), rounded up
+# Evaluating a polynomial of high degree cancels many bits. So the work has this many spare bits,
+# and the root's enclosure gives up most of them, which leaves the rest for the logarithms.
+_GUARD_BITS = 1024
+_CANCELLED_BITS = 900
+
+
+@dataclass(frozen=True)
+class AlgebraicForm:
+    """As text. The two numbers are empty if no digits were asked for."""
+
+    minimal_polynomial: str
+    perron_root: str = ""
+    dimension: str = ""
 
 
 def algebraic_form(
     components: Sequence[Graph], squared_ratio: Fraction, digits: int
-) -> tuple[str, str, str] | None:
-    """The minimal polynomial of the largest Perron root, that root, and log ρ / log(1/r).
+) -> AlgebraicForm | None:
+    """The largest Perron root ρ of the components, and the dimension log ρ / log(1/r).
 
-    The numbers have `digits` significant digits, proven to one unit in the last place.
+    Every map has the one ratio r. The numbers have `digits` significant digits, proven to one unit
+    in the last place. None if a component is too large, or its root could not be isolated.
     """
-    if max(part.size for part in components) > _MOST_STATES:
+    if max(part.size for part in components) > MOST_STATES:
         return None
-    with FLINT_PRECISION, ctx.workprec(int(digits * 3.33) + 1024):
+    with FLINT_PRECISION, ctx.workprec(int(digits * _BITS_PER_DIGIT) + _GUARD_BITS):
         roots = [root for part in components if (root := _perron_root(part))]
         if len(roots) < len(components):
             return None
         polynomial, rho = max(roots, key=lambda root: root[1].mid())
         if not digits:
-            return _written(polynomial), "", ""
-        ratio = arb(fmpq(squared_ratio.numerator, squared_ratio.denominator))
-        value = -2 * rho.log() / ratio.log()
-        return _written(polynomial), rho.str(digits, radius=False), value.str(digits, radius=False)
+            return AlgebraicForm(_written(polynomial))
+        square = arb(fmpq(squared_ratio.numerator, squared_ratio.denominator))
+        dimension = -2 * rho.log() / square.log()
+        return AlgebraicForm(
+            _written(polynomial), rho.str(digits, radius=False), dimension.str(digits, radius=False)
+        )
 
 
 def _perron_root(part: Graph) -> tuple[fmpz_poly, arb] | None:
-    """The one factor of the characteristic polynomial that changes sign across ρ's bracket."""
+    """The minimal polynomial of the adjacency matrix's Perron root, and a ball that holds the root.
+
+    It is the one irreducible factor of the characteristic polynomial that changes sign across the
+    bracket found in doubles. Newton's method refines the root, and a change of sign proves it.
+    """
     matrix = np.zeros((part.size, part.size), np.int64)
     np.add.at(matrix, (part.source, part.target), 1)
     bracket = log_perron_root(part, np.zeros(len(part.letter)))
-    ends = arb(bracket.lower).exp().lower(), arb(bracket.upper).exp().upper()
-    factors = [f for f, _ in fmpz_mat(matrix.tolist()).charpoly().factor()[1]]
-    crossing = [f for f in factors if _crosses(arb_poly(f), *ends)]
-    if len(crossing) != 1:
+    low, high = arb(bracket.lower).exp().lower(), arb(bracket.upper).exp().upper()
+    _, factors = fmpz_mat(matrix.tolist()).charpoly().factor()
+    candidates = [factor for factor, _ in factors if _changes_sign(arb_poly(factor), low, high)]
+    if len(candidates) != 1:
         return None
-    factor = crossing[0]
+    factor = candidates[0]
     if factor.degree() == 1:
         return factor, arb(-factor[0])
-    curve, root = arb_poly(factor), ends[1]
-    for _ in range(ctx.prec.bit_length()):
+    polynomial, root = arb_poly(factor), high
+    for _ in range(ctx.prec.bit_length()):  # each step doubles the correct bits
         checkpoint()
-        root = (root - curve(root) / curve.derivative()(root)).mid()
-    radius = arb(2) ** (900 - ctx.prec)
-    return (factor, arb(root, radius)) if _crosses(curve, root - radius, root + radius) else None
+        root = (root - polynomial(root) / polynomial.derivative()(root)).mid()
+    radius = arb(2) ** (_CANCELLED_BITS - ctx.prec)
+    if not _changes_sign(polynomial, root - radius, root + radius):
+        return None
+    return factor, arb(root, radius)
 
 
-def _crosses(curve: arb_poly, low: arb, high: arb) -> bool:
-    return bool(curve(low) * curve(high) < 0)
+def _changes_sign(polynomial: arb_poly, low: arb, high: arb) -> bool:
+    """Whether p(low) · p(high) < 0 for certain, in ball arithmetic. Then a root lies between."""
+    return bool(polynomial(low) * polynomial(high) < 0)
 
 
 def _written(polynomial: fmpz_poly) -> str:
+    """Such as "x^2 - 3x + 1"."""
     terms = []
     for power, coefficient in reversed(list(enumerate(map(int, polynomial.coeffs())))):
         if coefficient:

@@ -1,6 +1,6 @@
 """Comparing rule sets by the values of their maps, whatever the labels."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import scipy
@@ -10,13 +10,19 @@ from memifs._core.maps import Map
 from memifs._core.results import Equality
 from memifs_service.arrays import Floats, Ints
 from memifs_service.geometry.maps import Maps, exact_matrix
+from memifs_service.geometry.tolerances import TINY
 from memifs_service.system import System
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import substitute
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import witness
 
-_SAME = 1e-13  # so that "1/3" matches 0.3333333333333333, and a turn matches its matrix
+# Coefficients this close, relatively, are equal: "1/3" matches 0.3333333333333333, and a turn
+# matches its matrix.
+_SAME = 1e-13
+# A coefficient is judged against at least this share of the largest, or else the rounding in one
+# that should be 0 throughout would count as a difference.
+_LEAST_SCALE = 1e-3
 
 
 def _coefficients(maps: Maps) -> Floats:
@@ -35,51 +41,54 @@ def _base_words(system: System) -> list[list[int]] | None:
     return words if (np.abs(composed - _coefficients(system.maps)) <= _SAME * scale).all() else None
 
 
-def underlying(system: System) -> tuple[Graph, Sequence[Map]]:
+def in_base_maps(system: System) -> tuple[Graph, Sequence[Map]]:
     """The addresses in the base maps of a reduced model, with equal maps merged into one letter."""
 
     def compute() -> tuple[Graph, Sequence[Map]]:
         words = _base_words(system)
         maps = system.model.base if words else system.model.maps
-        first: dict[object, int] = {}
-        twin = [
-            first.setdefault((*map(tuple, exact_matrix(each)), each.offset), i)
-            for i, each in enumerate(maps)
-        ]
-        if words is None and len(first) == len(maps):
+        number: dict[Hashable, int] = {}
+        letter_of = [number.setdefault(_exact_value(each), len(number)) for each in maps]
+        if words is None and len(number) == len(maps):
             return system.automaton, maps
-        number = {old: new for new, old in enumerate(first.values())}
-        spelt = [[number[twin[i]] for i in word] for word in words or np.c_[: len(maps)].tolist()]
-        return substitute(system.automaton, spelt), [maps[i] for i in number]
+        if words is None:
+            words = [[i] for i in range(len(maps))]
+        spelt = [[letter_of[i] for i in word] for word in words]
+        _, firsts = np.unique(letter_of, return_index=True)
+        return substitute(system.automaton, spelt), [maps[i] for i in firsts]
 
-    return system.remember("underlying", compute)
+    return system.remember("in base maps", compute)
 
 
-def _classes(maps: Sequence[Map]) -> Ints:
-    """For each map, the first map that equals it."""
+def _exact_value(each: Map) -> Hashable:
+    return (*map(tuple, exact_matrix(each)), each.offset)
+
+
+def _first_equal_maps(maps: Sequence[Map]) -> Ints:
+    """For each map, the place of the first map that equals it to within rounding."""
     values = _coefficients(Maps.exactly(maps).rounded())
-    values /= np.maximum(np.abs(values).max(axis=0), 1e-3 * np.abs(values).max() + 1e-300)
-    return np.array(
-        [
-            min(near)
-            for near in scipy.spatial.KDTree(values).query_ball_point(values, _SAME, p=np.inf)
-        ]
-    )
+    sizes = np.abs(values)
+    values /= np.maximum(sizes.max(axis=0), _LEAST_SCALE * sizes.max() + TINY)
+    neighbours = scipy.spatial.KDTree(values).query_ball_point(values, _SAME, p=np.inf)
+    return np.array([min(near) for near in neighbours])
 
 
 def _relettered(automaton: Graph, letters: Ints) -> Graph:
+    """The automaton with each letter i renamed letters[i]. Several may get one name."""
     if len(set(letters.tolist())) < len(letters):
         return substitute(automaton, letters[:, None].tolist())
     return Graph.of(automaton.size, automaton.source, letters[automaton.letter], automaton.target)
 
 
 def equal(first: System, second: System) -> Equality:
+    """Whether two models have the same addresses, and if not, a shortest word that differs."""
     if first.maps.d != second.maps.d:
         raise InputError(
             f"the first model is in {first.maps.d}D, and the second in {second.maps.d}D"
         )
-    (one, one_maps), (other, other_maps) = underlying(first), underlying(second)
-    shared = _classes([*one_maps, *other_maps])
+    one, one_maps = in_base_maps(first)
+    other, other_maps = in_base_maps(second)
+    shared = _first_equal_maps([*one_maps, *other_maps])
     one_letters, other_letters = shared[: len(one_maps)], shared[len(one_maps) :]
     found = witness(_relettered(one, one_letters), _relettered(other, other_letters))
     if found is None:

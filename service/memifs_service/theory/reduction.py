@@ -12,6 +12,7 @@ from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.model import Model
 from memifs._core.results import Reduction
+from memifs_service.arrays import Ints
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.geometry.measure import is_weighted
@@ -22,11 +23,25 @@ from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import Word
 
 METHODS = ("higher-block", "subdivide", "minimal", "memoryless")
-_LARGEST_MATRIX = 64
-_DECIMALS = 10**60  # for coefficients that a turn has made irrational
+_DEFAULT_SIZE = 0.01  # trades the number of maps against the error of an infinite system
+
+# Coefficients that a turn has made irrational are written to 60 decimals, which take 200 bits.
+# Composing has bits to spare.
+_DENOMINATOR = 10**60
+_COMPOSING_BITS = 256
+_COMPOSING_COST = 20  # composing in fractions counts as this many letters against their limit
+
+# How the new model is written, so that its file stays readable.
+_LARGEST_MATRIX = 64  # maps, for rules as a matrix
+_ALWAYS_FORBIDDEN_PAIRS = 12  # up to this many maps, list the forbidden pairs, as the papers do
+_LONGEST_LABEL = 2000  # beyond this, the maps are numbered instead
 
 
 def reduce_memory(system: System, method: str, size: float | None) -> Reduction:
+    """The same set with one-step memory or none, by one of the METHODS.
+
+    `size` is for "memoryless" alone: the ratio at which an infinite system is cut off.
+    """
     method = one_of(method, METHODS, "method")
     if method == "memoryless":
         return _memoryless(system, size)
@@ -53,20 +68,25 @@ def _lost_weights(system: System) -> tuple[str, ...]:
 
 
 def _memoryless(system: System, size: float | None) -> Reduction:
+    """The first-return words as maps.
+
+    If they are infinitely many, the error is at most the largest norm at which a word was cut
+    short, times the diagonal of the attractor's box.
+    """
     kind = returns.class_of(system.automaton)
     if kind == "none":
         raise InputError(f"no memoryless system of these maps exists: {obstacles(system)[1]}")
-    size = 0.01 if size is None else size
+    size = _DEFAULT_SIZE if size is None else size
     if not 0 < size < 1:
         raise InputError("the size is a ratio, above 0 and below 1")
-    words, cut = first_returns(system, size if kind == "infinite" else 0.0)
+    words, cut_norm = first_returns(system, size if kind == "infinite" else 0.0)
     model = _without_rules(system, words, words, "memoryless")
     error, notes = 0.0, _lost_weights(system)
     if kind == "infinite":
         system.descending("an error bound")
         if Maps.join([system.maps.composed(word) for word in words]).norms().max() > 1:
             raise InputError("some first-return words expand, so no error bound can be given")
-        error = cut * 2 * float(np.linalg.norm(system.extent(system.automaton).half[0]))
+        error = cut_norm * 2 * float(np.linalg.norm(system.extent(system.automaton).half[0]))
         notes += (
             f"the exact system is infinite; this one's attractor is within {error:.3g} of it",
         )
@@ -75,17 +95,20 @@ def _memoryless(system: System, size: float | None) -> Reduction:
 
 
 def _labels(alphabet: Alphabet, names: Sequence[Word]) -> list[str]:
+    """A label for each new map: its name spelt out, and numbered if several share one."""
     joint = "." if alphabet.separator else ""
     spelt = [joint.join(alphabet.labels[letter] for letter in name) for name in names]
-    total, seen, labels = Counter(spelt), Counter[str](), []
+    total, seen = Counter(spelt), Counter[str]()
+    labels = []
     for name in spelt:
         seen[name] += 1
         labels.append(name if total[name] == 1 else f"{name}_{seen[name]}")
-    unusable = len(set(labels)) < len(labels) or max(map(len, labels)) > 2000
+    unusable = len(set(labels)) < len(labels) or max(map(len, labels)) > _LONGEST_LABEL
     return [str(i + 1) for i in range(len(labels))] if unusable else labels
 
 
 def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
+    """The map of a word, stated by scale and turn if all its parts are. `exact` holds `maps`."""
     checkpoint()
     parts = [maps[letter] for letter in word]
     if len(parts) == 1:
@@ -94,7 +117,7 @@ def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
     rounded = any(each.matrix is None and is_rounded(each) for each in parts)
 
     def entries(row: Sequence[Fraction]) -> tuple[Fraction, ...]:
-        return tuple(Fraction(round(x * _DECIMALS), _DECIMALS) if rounded else x for x in row)
+        return tuple(Fraction(round(x * _DENOMINATOR), _DENOMINATOR) if rounded else x for x in row)
 
     offset = entries(composed.offset[0])
     if any(each.scale is None for each in parts):
@@ -106,10 +129,14 @@ def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
 def _without_rules(
     system: System, words: Sequence[Word], names: Sequence[Word], method: str
 ) -> Model:
-    """The new maps. Each records its word in the maps of the model that was never reduced."""
+    """A model of the maps that compose `words`, labelled after `names`.
+
+    Each records its word in the maps of the model that was never reduced.
+    """
     model = system.model
-    check_limit("letters", 20 * sum(map(len, words)), "composing the maps takes {} steps")
-    exact, base = Maps.exactly(model.maps, 256), model.base or model.maps
+    work = _COMPOSING_COST * sum(map(len, words))
+    check_limit("letters", work, "composing the maps takes {} steps")
+    exact, base = Maps.exactly(model.maps, _COMPOSING_BITS), model.base or model.maps
     separator = Alphabet.of(base).separator
     spelling = [each.word or each.label for each in model.maps]
     maps = tuple(
@@ -126,23 +153,41 @@ def _without_rules(
 
 
 def _with_pairs(system: System, found: one_step.OneStep, method: str) -> Model:
-    names = found.words if found.blocks is None else found.blocks.tolist()
-    model, count = _without_rules(system, found.words, names, method), len(found.words)
-    if found.blocks is not None:
-        old, outermost = system.model, found.blocks[:, 0].tolist()
-        maps = zip(model.maps, outermost, strict=True)
-        model = replace(model, maps=tuple(replace(m, weight=old.maps[i].weight) for m, i in maps))
-        if count <= _LARGEST_MATRIX or (old.transitions and is_weighted(old)):
-            check_limit("words", count * count, "the weighted transitions would have {} entries")
-            matrix = np.full((count, count), Fraction(0))
-            for outer, inner in found.pairs.tolist():
-                i, j = (
-                    outermost[x] for x in (outer, inner)[:: -1 if old.order == "applied" else 1]
-                )
-                matrix[outer, inner] = old.transitions[i][j] if old.transitions else Fraction(1)
-            return replace(model, transitions=tuple(map(tuple, matrix)))
-    spell = Alphabet.of(model.maps).spell
-    if count > 12 and 2 * len(found.pairs) < count * count:
+    """The one-step system as a model. Only a higher block system keeps the weights."""
+    if found.blocks is None:
+        return _with_pair_words(_without_rules(system, found.words, found.words, method), found)
+    old = system.model
+    model = _without_rules(system, found.words, found.blocks.tolist(), method)
+    outermost = found.blocks[:, 0].tolist()
+    maps = tuple(
+        replace(each, weight=old.maps[letter].weight)
+        for each, letter in zip(model.maps, outermost, strict=True)
+    )
+    model = replace(model, maps=maps)
+    if len(maps) <= _LARGEST_MATRIX or (old.transitions and is_weighted(old)):
+        return replace(model, transitions=_block_transitions(old, outermost, found.pairs))
+    return _with_pair_words(model, found)
+
+
+def _block_transitions(
+    old: Model, outermost: list[int], pairs: Ints
+) -> tuple[tuple[Fraction, ...], ...]:
+    """The matrix in address order. An allowed pair has the old entry of its outermost letters."""
+    count = len(outermost)
+    check_limit("words", count * count, "the weighted transitions would have {} entries")
+    matrix = np.full((count, count), Fraction(0))
+    for outer, inner in pairs.tolist():
+        row, column = outermost[outer], outermost[inner]
+        if old.order == "applied":
+            row, column = column, row
+        matrix[outer, inner] = old.transitions[row][column] if old.transitions else Fraction(1)
+    return tuple(map(tuple, matrix))
+
+
+def _with_pair_words(model: Model, found: one_step.OneStep) -> Model:
+    """List the forbidden pairs, or in a large system the allowed ones, if those are fewer."""
+    count, spell = len(model.maps), Alphabet.of(model.maps).spell
+    if count > _ALWAYS_FORBIDDEN_PAIRS and 2 * len(found.pairs) < count * count:
         return replace(model, allowed=tuple(map(spell, found.pairs.tolist())))
     forbidden = np.ones((count, count), bool)
     forbidden[tuple(found.pairs.T)] = False

@@ -17,40 +17,71 @@ from memifs_service.words.cycles import least_ratio
 from memifs_service.words.graph import Graph
 from memifs_service.words.perron import edge_frequencies, exponent
 
-_MOST_ORDERS = 1000
-_LARGEST_ORDER = 1000
+_MOST_ORDERS = 1000  # each costs a root search
+_LARGEST_ORDER = 1000  # the digits of f = qα + β cancel as q grows
+_DEFAULT_ORDERS = (-math.inf, *np.arange(-10, 10.25, 0.25).tolist(), math.inf)
+_NEAR_ONE = 1e-4  # within this of q = 1, the quotient β/(1 − q) loses too many digits
+_TIE_DECIMALS = 11  # components whose β agree to this many decimals differ only by rounding
+_OVERLAP_MARGIN = 1e-9  # so that rounding cannot push a set that fills its space beyond it
 
 
 @dataclass(frozen=True)
-class _Part:
-    """A component of the measure's graph, with each edge's chance and ratio as logarithms."""
+class _Exponents:
+    """The spectrum at one q.
+
+    β grows like |q|, so at q = ±∞ there is none. `rank` orders the components at any q: it is β
+    where there is one, and otherwise the limit of β/|q|.
+    """
+
+    beta: float | None
+    alpha: float
+    f: float
+    rank: float
+
+
+@dataclass(frozen=True)
+class _Component:
+    """A component of the measure's graph, with each edge's chance p and ratio r as logarithms."""
 
     graph: Graph
     log_chance: Floats
     log_ratio: Floats
 
-    def at(self, q: float) -> tuple[float, float, float]:
-        """β, α and f. At q = ±∞, β/|q| takes the place of β."""
-        graph, log_ratio = self.graph, self.log_ratio
-        if math.isinf(q):
-            sign = math.copysign(1, q)
-            ratio, critical = least_ratio(graph, -sign * self.log_chance, -log_ratio)
-            cycles = Graph.of(
-                graph.size, graph.source[critical], np.flatnonzero(critical), graph.target[critical]
-            )
-            f = max(exponent(part, log_ratio[part.letter]).value for _, part in cycles.components())
-            return -ratio, sign * ratio, f
-        beta = exponent(graph, log_ratio, q * self.log_chance).value
-        often = edge_frequencies(graph, q * self.log_chance + beta * log_ratio)
-        alpha = float(often @ self.log_chance / (often @ log_ratio))
-        return beta, alpha, q * alpha + beta
+    def beta(self, q: float) -> float:
+        """The root of ρ([p^q r^β]) = 1."""
+        return exponent(self.graph, self.log_ratio, q * self.log_chance).value
 
-    def renyi(self, q: float, beta: float, alpha: float) -> float:
-        if math.isinf(q) or q == 1:
-            return alpha
-        if abs(q - 1) < 1e-4:  # β/(1 − q) loses its digits here, and equals the mean of α
-            return self.at((1 + q) / 2)[1]
-        return beta / (1 - q)
+    def at(self, q: float) -> _Exponents:
+        """α = −β′(q) = Σ π log p / Σ π log r, and f = qα + β.
+
+        The sums are over the edges, and π is an edge's frequency under the weights p^q r^β.
+        """
+        if math.isinf(q):
+            return self._at_infinity(math.copysign(1, q))
+        beta = self.beta(q)
+        frequency = edge_frequencies(self.graph, q * self.log_chance + beta * self.log_ratio)
+        alpha = float(frequency @ self.log_chance / (frequency @ self.log_ratio))
+        return _Exponents(beta, alpha, q * alpha + beta, rank=beta)
+
+    def _at_infinity(self, sign: float) -> _Exponents:
+        """α is the least Σ log p / Σ log r over cycles at +∞, and the greatest at −∞.
+
+        f is the dimension of the addresses that keep to the cycles that attain it.
+        """
+        graph, log_ratio = self.graph, self.log_ratio
+        ratio, critical = least_ratio(graph, -sign * self.log_chance, -log_ratio)
+        edges = np.flatnonzero(critical)
+        cycles = Graph.of(graph.size, graph.source[edges], edges, graph.target[edges])
+        f = max(exponent(part, log_ratio[part.letter]).value for _, part in cycles.components())
+        return _Exponents(None, sign * ratio, f, rank=-ratio)
+
+    def renyi(self, q: float, found: _Exponents) -> float:
+        """D_q = β/(1 − q), from the exponents `found` at q. Its limit at 1 and at ±∞ is α."""
+        if found.beta is None or q == 1:
+            return found.alpha
+        if abs(q - 1) < _NEAR_ONE:  # the quotient is the mean of α from 1 to q
+            return self.at((1 + q) / 2).alpha
+        return found.beta / (1 - q)
 
 
 def checked_orders(orders: Sequence[float]) -> Sequence[float]:
@@ -65,18 +96,15 @@ def checked_orders(orders: Sequence[float]) -> Sequence[float]:
 
 
 def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
-    orders = checked_orders(orders) or (-math.inf, *np.arange(-10, 10.25, 0.25).tolist(), math.inf)
+    """β, D_q, α and f of the model's measure at each q of `orders`, or over a default range."""
+    orders = checked_orders(orders) or _DEFAULT_ORDERS
     system.contracting("a spectrum")
-    measure, parts = system.measure(), _parts(system)
-    rows = []
+    measure, parts = system.measure(), _components(system)
+    exponents, renyi = [], []
     for q in orders:
-        # The component with the largest β decides. At q = 1 several tie, and the densest does.
-        found = [(part.at(q), part) for part in parts]
-        (beta, alpha, f), part = max(found, key=lambda each: (round(each[0][0], 11), -each[0][1]))
-        rows.append(
-            (None if math.isinf(q) else beta, part.renyi(q, beta, alpha), alpha, max(f, 0.0))
-        )
-    betas, renyi, alphas, fs = zip(*rows, strict=True)
+        found, part = _dominant(parts, q)
+        exponents.append(found)
+        renyi.append(part.renyi(q, found))
     status, reason = _status(system, parts)
     notes = []
     if status != "exact":
@@ -84,23 +112,36 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
             "if pieces overlap or are not similar, only D_q for q ≥ 0 is a bound; "
             "the rest is the formula's"
         )
-        renyi = tuple(
-            min(x, float(system.maps.d)) if q >= 0 else x
-            for q, x in zip(orders, renyi, strict=True)
-        )
+        space = float(system.maps.d)
+        renyi = [min(x, space) if q >= 0 else x for q, x in zip(orders, renyi, strict=True)]
     if measure.name not in ("weights", "full-dimension"):
         notes.append(
             "the game does not fix one measure here, "
             f"so this is the spectrum of {quoted(measure.name)}"
         )
     return Spectrum(
-        tuple(orders), betas, renyi, alphas, fs, status, reason, measure.name, tuple(notes)
+        q=tuple(orders),
+        beta=tuple(each.beta for each in exponents),
+        renyi=tuple(renyi),
+        alpha=tuple(each.alpha for each in exponents),
+        f=tuple(max(each.f, 0.0) for each in exponents),
+        status=status,
+        reason=reason,
+        measure=measure.name,
+        warnings=tuple(notes),
     )
 
 
-def _parts(system: System) -> list[_Part]:
+def _dominant(parts: Sequence[_Component], q: float) -> tuple[_Exponents, _Component]:
+    """The component with the largest β decides. At q = 1 several tie, and the densest does."""
+    found = [(part.at(q), part) for part in parts]
+    return max(found, key=lambda each: (round(each[0].rank, _TIE_DECIMALS), -each[0].alpha))
+
+
+def _components(system: System) -> list[_Component]:
     measure, norms = system.measure(), system.maps.norms()
     graph = measure.graph
+    # With its edges' numbers as letters, a component tells which edges it has.
     numbered = Graph(graph.first, graph.source, np.arange(len(graph.letter)), graph.target)
     parts = []
     for _, part in numbered.components():
@@ -112,21 +153,23 @@ def _parts(system: System) -> list[_Part]:
                 "boxcount can estimate D_q"
             )
         lettered = Graph(part.first, part.source, letter, part.target)
-        parts.append(_Part(lettered, np.log(measure.chance[part.letter]), np.log(norms[letter])))
+        parts.append(
+            _Component(lettered, np.log(measure.chance[part.letter]), np.log(norms[letter]))
+        )
     return parts
 
 
-def _status(system: System, parts: Sequence[_Part]) -> tuple[str, str]:
+def _status(system: System, parts: Sequence[_Component]) -> tuple[str, str]:
+    """How far the formula can be trusted, and the reason."""
     maps = system.model.maps
     if not all(squared_ratio(maps[i]) for i in np.unique(system.measure().graph.letter)):
         return (
             "upper_bound",
             "some maps are not similarities, so their largest stretch stands in for the ratio",
         )
-    if max(part.at(0)[0] for part in parts) > system.maps.d + 1e-9:
+    if max(part.beta(0) for part in parts) > system.maps.d + _OVERLAP_MARGIN:
         return "upper_bound", "the pieces overlap"
     components = (part for _, part in system.automaton.components() if len(part.letter) > part.size)
-    status = (
-        "exact" if all(verify_open_set(part, maps) for part in components) else "assumes_open_set"
-    )
+    verified = all(verify_open_set(part, maps) for part in components)
+    status = "exact" if verified else "assumes_open_set"
     return status, REASONS[status]
