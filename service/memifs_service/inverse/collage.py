@@ -15,26 +15,30 @@ from memifs_service.inverse import clouds
 from memifs_service.inverse.clouds import Cloud, Shape
 from memifs_service.system import System
 
-_COLLAGE_POINTS = 2_000_000
+# These trade time and memory against the error of the clouds.
+_COLLAGE_POINTS = 2_000_000  # in all the images of the target together
+_STATE_POINTS = _COLLAGE_POINTS // 4  # in all the states' sets, which only share the target out
 
 
-def target_of(system: System, shape: Shape) -> Cloud:
+def target_cloud(system: System, shape: Shape) -> Cloud:
+    """The target as points. Raises InputError if the theorem does not apply to the system."""
     check_limit("collage_edges", len(system.automaton.letter), "the collage would have {} parts")
-    if rate_of(system) >= 1:
+    if largest_norm(system) >= 1:
         raise InputError(
             "the collage theorem needs maps that each contract, "
-            f"and one has the norm {rate_of(system):.6g}"
+            f"and one has the norm {largest_norm(system):.6g}"
         )
     return clouds.cloud(
         shape, clouds.dimension_of(system, shape), _COLLAGE_POINTS // len(system.automaton.letter)
     )
 
 
-def rate_of(system: System) -> float:
+def largest_norm(system: System) -> float:
+    """The theorem's contraction factor: the largest norm of a map that the rules use."""
     return float(system.maps.norms()[system.automaton.letter].max())
 
 
-def _parts(system: System, target: Floats, most: int) -> list[Floats]:
+def _target_by_state(system: System, target: Floats, most: int) -> list[Floats]:
     """A point of the target goes to each state whose set is as near to it as the attractor is."""
     if system.automaton.size == 1:
         return [target]
@@ -45,14 +49,24 @@ def _parts(system: System, target: Floats, most: int) -> list[Floats]:
 
 
 def measure_collage(system: System, target: Cloud) -> Collage:
-    graph, rate = system.automaton, rate_of(system)
-    parts = _parts(system, target.points, _COLLAGE_POINTS // 4 // graph.size)
+    """d(T, A) ≤ max_s d(T_s, collage of T_s) / (1 − c), for the contraction factor c.
+
+    d is the Hausdorff distance, and A the attractor. The cloud's own error is added to the bound.
+    """
+    graph, rate = system.automaton, largest_norm(system)
+    parts = _target_by_state(system, target.points, _STATE_POINTS // graph.size)
     gap = max(
         clouds.hausdorff(part, np.vstack(images(graph, system.maps, parts, s)))
         for s, part in enumerate(parts)
     )
-    return Collage(gap, rate, gap / (1 - rate) + target.error, target.pixel, target.warnings)
+    return Collage(
+        collage_distance=gap,
+        contraction=rate,
+        bound=gap / (1 - rate) + target.error,
+        pixel=target.pixel,
+        warnings=target.warnings,
+    )
 
 
 def collage(system: System, shape: Shape) -> Collage:
-    return measure_collage(system, target_of(system, shape))
+    return measure_collage(system, target_cloud(system, shape))
