@@ -14,16 +14,34 @@ from memifs_service.system import System
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import word_count, words_of_length
 
-_SIDE, _MARGIN, _STRIP_HEIGHT = 640, 10, 60
-_DIRECTIONS = np.exp(2j * np.pi * (np.arange(48) + 0.3) / 48).view(float).reshape(-1, 2)
+# Lengths on the sheet, in pixels.
+_SIDE, _MARGIN = 640, 10
+_STRIP_HEIGHT = 60  # a set with no height is drawn as a strip
+_GRID_STROKE, _APPROXIMANT_STROKE = 0.5, 0.3
+_SMALLEST_FONT, _LARGEST_FONT = 5, 28  # a name that would be smaller is left out
+_FONT_PER_LETTER_WIDTH = 1.2  # leaves room beside a name, as a letter is about 0.6 of the font wide
+
+_LONGEST_WORD = 100  # bounds the work where the words are too few for the limit on shapes to do so
+
+# A polygon keeps its farthest corner in each of these directions, which bounds the file's size.
+# They are turned by a part of a step, so that none meets an upright side square on and ties.
+_MOST_CORNERS, _TURN = 48, 0.3
+_DIRECTIONS = (
+    np.exp(2j * np.pi * (np.arange(_MOST_CORNERS) + _TURN) / _MOST_CORNERS)
+    .view(float)
+    .reshape(-1, 2)
+)
 
 
 class _Sheet:
+    """An SVG that is framed round the hull of the maps' attractor with no rules."""
+
     def __init__(self, system: System) -> None:
         if system.unrestricted_extent() is None:
             raise InputError("regions can be drawn only for maps that each contract")
         self.maps, self.every_word = system.maps, Graph.loops(np.arange(len(system.maps)))
-        self._hull = hull_vertices(self.every_word, self.maps)[0][0]
+        hulls, _ = hull_vertices(self.every_word, self.maps)
+        self._hull = hulls[0]
         self._camera = camera(self.maps.d, ())[:, : self.maps.d]
         seen = self._hull @ self._camera.T
         self._low, size = seen.min(axis=0), np.ptp(seen, axis=0)
@@ -33,8 +51,9 @@ class _Sheet:
         self.svg = Svg(size[0] * self._scale + 2 * _MARGIN, self._height + 2 * _MARGIN)
 
     def regions(self, automaton: Graph, length: int) -> tuple[Ints, Maps]:
-        if not 0 < length <= 100:
-            raise InputError("the length of the words must be from 1 to 100")
+        """The automaton's words of one length, and the map that each composes."""
+        if not 0 < length <= _LONGEST_WORD:
+            raise InputError(f"the length of the words must be from 1 to {_LONGEST_WORD}")
         check_limit("shapes", word_count(automaton, length), "the picture would have {} regions")
         words, _ = words_of_length(automaton, length)
         maps = Maps.identity(len(words), self.maps.d)
@@ -43,7 +62,7 @@ class _Sheet:
         return words, maps
 
     def draw(self, linear: Floats, offset: Floats, **style: str | float) -> Floats:
-        """Returns the corners on the sheet."""
+        """Draw one map's image of the hull, and return its corners on the sheet."""
         checkpoint()
         points = ((self._hull @ linear.T + offset) @ self._camera.T - self._low) * self._scale
         if self._is_flat:
@@ -66,17 +85,20 @@ def address_grid(system: System, length: int) -> str:
         sheet.draw(maps.linear[i], maps.offset[i], fill="none", stroke=FAINT)
     for i in np.flatnonzero(is_allowed):
         corners = sheet.draw(
-            maps.linear[i], maps.offset[i], fill=FILL, stroke=INK, stroke_width=0.5
+            maps.linear[i], maps.offset[i], fill=FILL, stroke=INK, stroke_width=_GRID_STROKE
         )
-        name, (width, height) = system.alphabet.spell(words[i].tolist()), np.ptp(corners, axis=0)
-        if (size := min(1.2 * width / len(name), height / 2, 28)) >= 5:
+        name = system.alphabet.spell(words[i].tolist())
+        width, height = np.ptp(corners, axis=0)
+        size = min(_FONT_PER_LETTER_WIDTH * width / len(name), height / 2, _LARGEST_FONT)
+        if size >= _SMALLEST_FONT:
             sheet.svg.label(name, corners[:, 0].mean(), corners[:, 1].mean(), size)
     return str(sheet.svg)
 
 
 def approximant(system: System, length: int) -> str:
+    """The regions of the non-empty words, filled. Their union tends to the attractor."""
     sheet = _Sheet(system)
     _, maps = sheet.regions(system.automaton, length)
     for linear, offset in zip(maps.linear, maps.offset, strict=True):
-        sheet.draw(linear, offset, stroke=INK, stroke_width=0.3)
+        sheet.draw(linear, offset, stroke=INK, stroke_width=_APPROXIMANT_STROKE)
     return str(sheet.svg)

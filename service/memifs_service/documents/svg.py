@@ -2,7 +2,11 @@
 
 from xml.etree import ElementTree
 
-INK, FILL, ROME, FAINT = "#1c2333", "#a9d3f5", "#ffd27a", "#c9ced8"
+INK = "#1c2333"  # lines and text
+FILL = "#a9d3f5"  # what is allowed
+ROME = "#ffd27a"  # the vertices that are romes
+FAINT = "#c9ced8"  # what is empty or forbidden
+_BASELINE_DROP = 0.35  # of the font's size: about half the height of a digit
 
 
 class Svg:
@@ -16,6 +20,7 @@ class Svg:
     def add(
         self, tag: str, text: str | None = None, **attributes: str | float
     ) -> ElementTree.Element:
+        """Append an element. An attribute such as stroke-width is given as `stroke_width`."""
         written = {
             key.replace("_", "-"): value if isinstance(value, str) else f"{value:.6g}"
             for key, value in attributes.items()
@@ -26,7 +31,7 @@ class Svg:
 
     def label(self, text: str, x: float, y: float, size: float, **attributes: str) -> None:
         """Text whose middle is at the height y."""
-        self.add("text", text, x=x, y=y + 0.35 * size, font_size=size, **attributes)
+        self.add("text", text, x=x, y=y + _BASELINE_DROP * size, font_size=size, **attributes)
 
     def __str__(self) -> str:
         return ElementTree.tostring(self.root, encoding="unicode") + "\n"

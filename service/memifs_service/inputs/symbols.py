@@ -1,5 +1,6 @@
 """A sequence of symbols: as uploaded, or cut from a series of numbers."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +13,10 @@ from memifs_service.arrays import Array, Floats, mix
 from memifs_service.cancellation import checkpoint
 from memifs_service.inputs.points import Rows
 
-_BLOCK = 1 << 20
+_BLOCK = 1 << 20  # symbols: little memory, and few steps of Python
+_DEFAULT_BINS = 4  # one for each corner of the square
 _BIN_NAMES = "123456789abcdefghijklmnopqrstuvwxyz"
-_QUANTILE_SAMPLE = 1 << 23
+_QUANTILE_SAMPLE = 1 << 23  # values, or 64 MiB; a longer series has its quantiles estimated
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,14 @@ class Symbols:
 
 
 def read_symbols(path: Path, request: SequenceUpload) -> Symbols:
+    """An upload with an alphabet has a byte for each symbol. One without is a series of doubles."""
     if not request.alphabet:
         return _binned(Rows(path, 1), request)
     alphabet = request.alphabet
     usable = alphabet.isprintable() and alphabet.split() == [alphabet]
     if not usable or len(alphabet) >= BREAK or len(set(alphabet)) < len(alphabet):
         raise InputError(
-            f"the alphabet {quoted(alphabet)} must be 1 to 254 different, visible symbols"
+            f"the alphabet {quoted(alphabet)} must be 1 to {BREAK - 1} different, visible symbols"
         )
 
     def blocks() -> Iterator[Array]:
@@ -62,12 +65,13 @@ def read_symbols(path: Path, request: SequenceUpload) -> Symbols:
 
 def _binned(series: Rows, request: SequenceUpload) -> Symbols:
     """A value on a threshold goes in the bin above. A gap breaks the sequence."""
-    bins = len(request.thresholds) + 1 if request.thresholds else request.bins or 4
+    bins = len(request.thresholds) + 1 if request.thresholds else request.bins or _DEFAULT_BINS
     if not 2 <= bins <= len(_BIN_NAMES):
         raise InputError(f"a series is cut into 2 to {len(_BIN_NAMES)} bins, not {bins}")
-    cuts = (
-        np.array(request.thresholds) if request.thresholds else _cuts(series, bins, request.binning)
-    )
+    if request.thresholds:
+        cuts = np.array(request.thresholds)
+    else:
+        cuts = _thresholds(series, bins, request.binning)
     if not (np.isfinite(cuts).all() and (np.diff(cuts) > 0).all()):
         cause = "must be finite and rise" if request.thresholds else "coincide, as values repeat"
         raise InputError(f"the thresholds {cause}: {', '.join(f'{x:g}' for x in cuts)}")
@@ -75,16 +79,17 @@ def _binned(series: Rows, request: SequenceUpload) -> Symbols:
     def blocks() -> Iterator[Array]:
         for block in series:
             values = block[:, 0]
-            yield np.where(np.isfinite(values), cuts.searchsorted(values, "right"), BREAK).astype(
-                np.uint8
-            )
+            places = cuts.searchsorted(values, "right")
+            yield np.where(np.isfinite(values), places, BREAK).astype(np.uint8)
 
     return Symbols(_BIN_NAMES[:bins], blocks, tuple(cuts.tolist()))
 
 
-def _cuts(series: Rows, bins: int, binning: str) -> Floats:
+def _thresholds(series: Rows, bins: int, binning: str) -> Floats:
+    """Between bins of equal "width", or of equal "weight", which are the quantiles."""
     by_weight = one_of(binning, ("width", "weight"), "binning") == "weight"
-    kept, one_in = [], -(-len(series) // _QUANTILE_SAMPLE)
+    one_in = math.ceil(len(series) / _QUANTILE_SAMPLE)
+    kept = []
     for block in series:
         values = block[np.isfinite(block)]
         if by_weight:

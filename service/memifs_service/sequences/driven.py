@@ -16,6 +16,11 @@ from memifs_service.system import System
 
 _JEFFREY = [(0, 0), (0, 1), (1, 1), (1, 0)]  # A, C, G and T (Jeffrey, 1990)
 
+# Each stretch repeats the history before it, so a long one wastes less. A short one leaves more
+# stretches to follow at once, in fewer steps of Python.
+_HISTORIES_IN_A_STRETCH = 4
+_SHORTEST_STRETCH = 256
+
 
 def corner_model(alphabet: str) -> Model:
     """A map for each symbol, to its own cell of the unit square."""
@@ -33,9 +38,11 @@ def follow(maps: Maps, letters: Array, start: Floats, history: int) -> Floats:
 
     Since the past fades, many stretches of the sequence can be followed side by side.
     """
-    count, stretch = len(letters) - history, max(4 * history, 256)
+    count = len(letters) - history
+    stretch = max(_HISTORIES_IN_A_STRETCH * history, _SHORTEST_STRETCH)
     padded = np.pad(letters, (0, -count % stretch))
-    steps = np.lib.stride_tricks.sliding_window_view(padded, history + stretch)[::stretch].T.copy()
+    windows = np.lib.stride_tricks.sliding_window_view(padded, history + stretch)[::stretch]
+    steps = windows.T.copy()  # a row for each step, and a column for each stretch
     point = np.tile(start, (steps.shape[1], 1))
     points = np.empty((len(steps), *point.shape))
     for step, letter in enumerate(steps):
@@ -45,7 +52,10 @@ def follow(maps: Maps, letters: Array, start: Floats, history: int) -> Floats:
 
 
 def letters_of(system: System, alphabet: str) -> tuple[list[int], tuple[str, ...]]:
-    """Symbols name maps by label if they all can, and otherwise in order."""
+    """The map that each symbol drives, and warnings.
+
+    Symbols name maps by label if they all can, and otherwise in order.
+    """
     index = system.alphabet.index
     if set(alphabet) <= index.keys():
         return [index[symbol] for symbol in alphabet], ()
