@@ -17,15 +17,39 @@ from memifs._files.text import ending, is_legacy, read_text
 
 _GALLERY = Path(__file__).parent.parent / "_gallery"
 MODEL_ENDINGS = (".toml", ".json", ".ifs", ".flame", ".flam3", ".xml")
+_LISTED_ENTRIES = 8  # in a message, which should fit a line or two
+_LONGEST_QUOTED_PATH = 200  # characters; a path is of no use in a message if it is cut short
+_LONGEST_COMPARED_NAME = 100  # the search for a near name is quadratic in its length
 
 
 def gallery() -> list[str]:
-    """The names of the models that ship with memifs."""
+    """List the models that ship with memifs.
+
+    Returns:
+        Their names in alphabetical order, such as "fern" and "gasket". `load` takes any of them,
+        and so does every method of `Client` that takes a model.
+    """
     return sorted(path.stem for path in _GALLERY.glob("*.toml"))
 
 
 def read_entries(path: str | os.PathLike[str]) -> list[Entry]:
-    """Every entry of a model file, a Fractint collection or a flam3 file."""
+    """Read every model in a file, with the reason beside each that cannot be used.
+
+    Args:
+        path: A model file (.toml or .json), a Fractint collection (.ifs), a flam3 file (.flame,
+            .flam3 or .xml), or a PNG that memifs made. Text may be gzipped. With any other ending,
+            the format is guessed from the text.
+
+    Returns:
+        An `Entry` for each model, in the file's order. A model file or a PNG has just one. A bad
+        entry of a collection raises nothing: it has an `error` in place of its `model`.
+
+    Raises:
+        NotFoundError: There is no such file.
+        InputError: The file cannot be read or has no entries, or it is a model file or a PNG
+            whose model is missing or invalid.
+        LimitError: The file, or the model of a model file, is past one of the limits on input.
+    """
     file = Path(path)
     with reading(file):
         if ending(file) == ".png":
@@ -55,6 +79,7 @@ def read_entries(path: str | os.PathLike[str]) -> list[Entry]:
 
 
 def _kind(path: Path, text: str) -> str:
+    """The ending of the file's format: its own if that is known, or else a guess from the text."""
     if ending(path) in MODEL_ENDINGS:
         return ending(path)
     if "<flame" in text:
@@ -78,14 +103,36 @@ def read_recipe(path: Path) -> dict[str, Any]:
 
 
 def load(source: str | os.PathLike[str], entry: str | None = None) -> Model:
-    """Read a model from a file or the gallery. `entry` picks one from a collection."""
+    """Read one model from a file or from the gallery.
+
+    Whatever had to be guessed or skipped in the file is reported as a `MemifsWarning`.
+
+    Args:
+        source: The path of any file that `read_entries` takes, or a name from `gallery()`. A file
+            of that name comes before the gallery's model.
+        entry: The name of the entry to take from a collection, in upper or lower case. It is needed
+            only if the file has several, and is ignored for a gallery model.
+
+    Returns:
+        The `Model`. Whether its rules leave anything, and whether its maps contract, is found out
+        only when it is used.
+
+    Raises:
+        NotFoundError: `source` is neither a file nor a gallery name, or has no such `entry`.
+        InputError: The file cannot be read, the model is invalid, or the file has several entries
+            and none was chosen.
+        LimitError: The file, or the model of a model file, is past one of the limits on input.
+
+    Example:
+        >>> fern = memifs.load("fern")
+        >>> dragon = memifs.load("fractint.ifs", entry="dragon")
+    """
     name = os.fspath(source)
     if not os.path.isfile(name) and name in gallery():
         return replace(load(_GALLERY / f"{name}.toml"), name=name)
     if not os.path.exists(name):
-        raise NotFoundError(
-            f"{quoted(name, 200)} is not a file or a gallery model{_suggestion(name, gallery())}"
-        )
+        shown, hint = quoted(name, _LONGEST_QUOTED_PATH), _suggestion(name, gallery())
+        raise NotFoundError(f"{shown} is not a file or a gallery model{hint}")
     chosen = _choose(read_entries(name), entry, name)
     if chosen.model is None:
         raise InputError(f"{name}: entry {quoted(chosen.name)}: {chosen.error}")
@@ -99,7 +146,9 @@ def _choose(entries: list[Entry], wanted: str | None, file: str) -> Entry:
     if wanted is None:
         if len(entries) == 1:
             return entries[0]
-        some = ", ".join(map(quoted, names[:8])) + (", …" if len(names) > 8 else "")
+        some = ", ".join(map(quoted, names[:_LISTED_ENTRIES]))
+        if len(names) > _LISTED_ENTRIES:
+            some += ", …"
         raise InputError(f"{file} has {len(names)} entries; choose one with --entry: {some}")
     for each in entries:
         if each.name.lower() == wanted.strip().lower():
@@ -108,5 +157,5 @@ def _choose(entries: list[Entry], wanted: str | None, file: str) -> Entry:
 
 
 def _suggestion(name: str, names: list[str]) -> str:
-    near = get_close_matches(name[:100], names, 1)
+    near = get_close_matches(name[:_LONGEST_COMPARED_NAME], names, n=1)
     return f"; did you mean {quoted(near[0])}?" if near else ""

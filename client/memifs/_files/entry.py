@@ -9,7 +9,14 @@ from memifs._core.model import Model
 
 @dataclass(frozen=True)
 class Entry:
-    """Holds either a `model`, or the `error` that says why there is none."""
+    """One named model of a file, as `read_entries` returns it, or the reason why there is none.
+
+    Attributes:
+        name: What `load` takes as its `entry`. A model with no name is named after its file.
+        model: The model, or None if the entry cannot be used.
+        error: Why the entry cannot be used, or None if it has a model.
+        warnings: What had to be guessed, changed or skipped in reading it.
+    """
 
     name: str
     model: Model | None = None
@@ -17,7 +24,7 @@ class Entry:
     warnings: tuple[str, ...] = ()
 
 
-def attempt(name: str, read: Callable[[list[str]], Model]) -> Entry:
+def entry_or_error(name: str, read: Callable[[list[str]], Model]) -> Entry:
     """Run a reader, which appends its warnings to a list. A bad entry costs only itself."""
     notes: list[str] = []
     try:

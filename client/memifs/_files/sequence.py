@@ -10,21 +10,29 @@ from memifs._core.options import BREAK, DNA
 from memifs._files.text import ending, open_text
 
 _FASTA_ENDINGS = (".fa", ".fasta", ".fna", ".fas", ".ffn", ".fsa")
-_BLOCK = 1 << 20
-_UNKNOWN_BASES = "NRYKMSWBDHVX-.*"
+_BLOCK = 1 << 20  # characters: little memory, and few steps of Python
+_HEAD = 4096  # characters that are searched for a FASTA header
+_FEWEST_BASES = 4  # plain text with fewer of A, C, G, T and U may well be something else
+_UNKNOWN_BASES = "NRYKMSWBDHVX-.*"  # ambiguity codes and gaps, each of which breaks the sequence
+_NEW_RECORD = "\0"  # stands for a header line, and breaks the sequence too
+# From letters to places in the alphabet. RNA's U is read as T.
 _BASES = bytes.maketrans(
-    f"ACGTU{_UNKNOWN_BASES}\0".encode(),
+    f"ACGTU{_UNKNOWN_BASES}{_NEW_RECORD}".encode(),
     bytes([0, 1, 2, 3, 3] + [BREAK] * (len(_UNKNOWN_BASES) + 1)),
 )
+# Digits number the positions in some files, and \x1a is the Ctrl-Z that ends a DOS file.
 _NOT_A_BASE = re.compile(rf"[^ACGTU{re.escape(_UNKNOWN_BASES)}\s\d\x1a]")
 _IGNORED = re.compile(r"[\s\d\x1a]+")
 _SEPARATORS = re.compile(r"[\s,;\x1a]+")
 
 
 def read_sequence(path: Path, alphabet: str | None) -> tuple[str, Iterator[bytes]]:
-    """The alphabet, and the symbols as places in it."""
+    """The alphabet, and the symbols as places in it.
+
+    FASTA is always DNA. Plain text has the given `alphabet`, or else the symbols that occur in it.
+    """
     with reading(path), open_text(path) as file:
-        has_header = re.search(r"^[ \t]*>", file.read(4096), re.MULTILINE) is not None
+        has_header = re.search(r"^[ \t]*>", file.read(_HEAD), re.MULTILINE) is not None
     if has_header or ending(path) in _FASTA_ENDINGS:
         return DNA, _fasta(path, has_header)
     if alphabet is None:
@@ -34,7 +42,7 @@ def read_sequence(path: Path, alphabet: str | None) -> tuple[str, Iterator[bytes
         if not (alphabet := "".join(sorted(found))):
             raise InputError(f"{path}: the file has no symbols")
         bases = set(alphabet.upper())
-        if len(bases & set("ACGTU")) > 3 and bases <= set("ACGTUN"):
+        if len(bases & set("ACGTU")) >= _FEWEST_BASES and bases <= set("ACGTUN"):
             return DNA, _fasta(path, has_header=False)
     return alphabet, encode_symbols(_plain_text(path), alphabet)
 
@@ -46,6 +54,7 @@ def _plain_text(path: Path) -> Iterator[str]:
 
 
 def encode_symbols(blocks: Iterable[str], alphabet: str) -> Iterator[bytes]:
+    """Each symbol as its place in the alphabet. Raises InputError for one that has none."""
     if not 0 < len(alphabet) < BREAK or len(set(alphabet)) < len(alphabet):
         raise InputError(f"a sequence needs 1 to {BREAK - 1} different symbols")
     places = {ord(symbol): i for i, symbol in enumerate(alphabet)}
@@ -56,9 +65,12 @@ def encode_symbols(blocks: Iterable[str], alphabet: str) -> Iterator[bytes]:
 
 
 def _fasta(path: Path, has_header: bool) -> Iterator[bytes]:
+    """The bases of all the records, less comments and any text above the first header."""
     parts: list[str] = []
-    size, number, skipping, line_start = 0, 0, False, True
-    in_title = has_header
+    size = 0  # characters read since the last block
+    number = 0  # of the line
+    skipping, line_start = False, True
+    above_first_header = has_header
     with reading(path), open_text(path) as file:
         # A line comes in parts, since a chromosome may be on one line.
         while part := file.readline(_BLOCK):
@@ -66,9 +78,9 @@ def _fasta(path: Path, has_header: bool) -> Iterator[bytes]:
                 number += 1
                 mark = part.lstrip()[:1]
                 if mark == ">":
-                    in_title = False
-                    parts.append("\0")
-                skipping = in_title or mark in (">", ";", "#")
+                    above_first_header = False
+                    parts.append(_NEW_RECORD)
+                skipping = above_first_header or mark in (">", ";", "#")
             line_start = part.endswith("\n")
             if not skipping:
                 bases = part.upper()

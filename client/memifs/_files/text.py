@@ -10,7 +10,10 @@ from typing import TextIO
 
 from memifs._core.limits import LIMITS, check_limit
 
-_MARKS = [
+_GZIP_MAGIC = b"\x1f\x8b"
+_HEAD = 4096  # bytes from which the encoding is guessed
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,12 +30,16 @@ codecs.register_error("memifs-legacy", _as_windows_1252)
 
 
 def _encoding(head: bytes) -> str:
-    for mark, name in _MARKS:
+    """With no mark, text is UTF-16 if most of its odd bytes, or of its even bytes, are zero."""
+    for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
-    if head[1::2].count(0) > len(head) / 4:
+    pairs = len(head) / 2
+    if head[1::2].count(0) > pairs / 2:
         return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8-sig"
+    if head[::2].count(0) > pairs / 2:
+        return "utf-16-be"
+    return "utf-8-sig"
 
 
 def ending(path: Path) -> str:
@@ -44,8 +51,9 @@ def ending(path: Path) -> str:
 def open_text(path: Path, errors: str = "memifs-legacy") -> Iterator[TextIO]:
     """Open plain or gzipped text. Bytes that are not UTF-8 are read as Windows-1252."""
     with path.open("rb") as file:
-        raw = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        yield io.TextIOWrapper(raw, _encoding(raw.peek(4096)[:4096]), errors)
+        is_gzip = file.peek(len(_GZIP_MAGIC)).startswith(_GZIP_MAGIC)
+        raw = gzip.GzipFile(fileobj=file) if is_gzip else file
+        yield io.TextIOWrapper(raw, _encoding(raw.peek(_HEAD)[:_HEAD]), errors)
 
 
 def is_legacy(path: Path) -> bool:
