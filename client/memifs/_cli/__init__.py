@@ -7,9 +7,12 @@ import signal
 import sys
 import warnings
 
+# Importing these registers their commands.
 from memifs._cli import files, measurement, rendering, serving, theory  # noqa: F401
 from memifs._cli.session import app, say
 from memifs._core.errors import BackendError, InputError, MemifsError, MemifsWarning
+
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next to no garbage
 
 
 def main() -> None:
@@ -21,7 +24,7 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     # Start-up is half of a typical command. These two lines and the freeze save a quarter of it.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    gc.set_threshold(50_000)
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="memifs")
     except MemifsError as error:

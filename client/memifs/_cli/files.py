@@ -3,9 +3,9 @@
 import io
 import math
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -24,9 +24,28 @@ from memifs._core.errors import InputError, MemifsWarning
 from memifs._core.files import check_writable, write_file
 from memifs._files.entry import Entry
 
+if TYPE_CHECKING:  # Pillow is imported only when it is needed, to keep start-up quick
+    from PIL.Image import Image
+
 ModelId = Annotated[str, Argument(metavar="ID")]
 models = subcommands("models", "Keep models on a server.")
-_CELL, _CAPTION, _MOST_CELLS = 192, 16, 2500
+
+# The contact sheet. Lengths are in pixels.
+_CELL, _CAPTION_HEIGHT = 192, 16
+_CAPTION_LETTERS = 32  # about as many as fit under a cell
+_MOST_CELLS = 2500  # the sheet is held in memory, and then has 100 million pixels
+_COLUMNS_PER_ROW = 1.4  # wider than tall, like a screen
+_BACKGROUND, _CAPTION_COLOUR, _ERROR_COLOUR = "#0b0b12", "#d0d0d8", "#e06060"
+_CELL_SAMPLES = 5000 * _CELL  # about 26 to a pixel, which trades time against grain
+_TRIAL_SIZE, _TRIAL_SAMPLES = 8, 64  # a render that only has to succeed
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """An entry with the error or warnings that rendering it gave, and its picture if it has one."""
+
+    entry: Entry
+    picture: "Image | None" = None
 
 
 @command("list")
@@ -45,15 +64,14 @@ def list_entries(
     )
     if sheet and (check_writable(sheet).suffix.lower() != ".png" or len(entries) > _MOST_CELLS):
         raise InputError(f"a contact sheet is a .png of at most {_MOST_CELLS:,} entries")
-    checked, pictures = [], []
+    trials = []
     with progress_bar("checking") as progress:
         for entry in entries:
-            entry, picture = _tried(session.client, entry, _CELL if sheet else 0)
-            checked.append(entry)
-            pictures.append(picture)
-            progress(len(checked) / len(entries))
+            trials.append(_try_render(session.client, entry, for_sheet=bool(sheet)))
+            progress(len(trials) / len(entries))
     if sheet:
-        _write_sheet(checked, pictures, sheet)
+        _write_sheet(trials, sheet)
+    checked = [trial.entry for trial in trials]
     described = list(map(_described, checked))
     rows = [
         (e.name, e.error or "; ".join([f"{d['maps']} maps in {d['d']}D", *e.warnings]))
@@ -62,19 +80,21 @@ def list_entries(
     session.emit({"entries": described}, rows)
 
 
-def _tried(client: memifs.Client, entry: Entry, size: int) -> tuple[Entry, Any]:
+def _try_render(client: memifs.Client, entry: Entry, *, for_sheet: bool) -> _Trial:
     """An entry can be used if it renders, so even a plain list draws a few points of each."""
     if entry.model is None:
-        return entry, None
+        return _Trial(entry)
+    size, samples = (_CELL, _CELL_SAMPLES) if for_sheet else (_TRIAL_SIZE, _TRIAL_SAMPLES)
     try:
         with warnings.catch_warnings(action="ignore", category=MemifsWarning):
-            picture = client.render(entry.model, size=size or 8, samples=size * 5000 or 64)
+            picture = client.render(entry.model, size=size, samples=samples)
     except InputError as error:
-        return Entry(entry.name, error=str(error)), None
-    return replace(entry, warnings=entry.warnings + picture.info["report"].warnings), picture
+        return _Trial(Entry(entry.name, error=str(error)))
+    notes = entry.warnings + picture.info["report"].warnings
+    return _Trial(replace(entry, warnings=notes), picture)
 
 
-def _described(entry: Entry) -> dict[str, Any]:
+def _described(entry: Entry) -> dict[str, object]:
     if entry.model is None:
         return {"name": entry.name, "error": entry.error}
     maps = entry.model.maps
@@ -86,21 +106,21 @@ def _described(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _write_sheet(entries: list[Entry], pictures: list[Any], path: Path) -> None:
+def _write_sheet(trials: list[_Trial], path: Path) -> None:
     from PIL import Image, ImageDraw
 
-    across, height = math.ceil(math.sqrt(1.4 * len(entries))), _CELL + _CAPTION
-    sheet = Image.new(
-        "RGB", (min(across, len(entries)) * _CELL, -(-len(entries) // across) * height), "#0b0b12"
-    )
+    columns = math.ceil(math.sqrt(_COLUMNS_PER_ROW * len(trials)))
+    rows, row_height = math.ceil(len(trials) / columns), _CELL + _CAPTION_HEIGHT
+    sheet = Image.new("RGB", (min(columns, len(trials)) * _CELL, rows * row_height), _BACKGROUND)
     pen = ImageDraw.Draw(sheet)
-    for i, (entry, picture) in enumerate(zip(entries, pictures, strict=True)):
-        x, y = i % across * _CELL, i // across * height
-        if picture:
-            sheet.paste(picture, (x, y))
+    for i, trial in enumerate(trials):
+        x, y = i % columns * _CELL, i // columns * row_height
+        if trial.picture:
+            sheet.paste(trial.picture, (x, y))
         else:
-            pen.text((x + _CELL / 2, y + _CELL / 2), "cannot be used", "#e06060", anchor="mm")
-        pen.text((x + _CELL / 2, y + _CELL), printable(entry.name)[:32], "#d0d0d8", anchor="ma")
+            pen.text((x + _CELL / 2, y + _CELL / 2), "cannot be used", _ERROR_COLOUR, anchor="mm")
+        caption = printable(trial.entry.name)[:_CAPTION_LETTERS]
+        pen.text((x + _CELL / 2, y + _CELL), caption, _CAPTION_COLOUR, anchor="ma")
     buffer = io.BytesIO()
     sheet.save(buffer, "PNG")
     write_file(path, buffer.getvalue())

@@ -8,7 +8,7 @@ import numpy as np
 from typer import Argument, Option
 
 from memifs._cli import plots
-from memifs._cli.rendering import Look, PictureFile, draw
+from memifs._cli.rendering import DrawingOptions, PictureFile, draw
 from memifs._cli.session import (
     EntryName,
     ModelName,
@@ -42,11 +42,14 @@ TargetName = Annotated[str, Argument(metavar="TARGET", help="An image, points or
 SequenceFile = Annotated[
     Path, Argument(metavar="SEQUENCE", help="FASTA, plain symbols, CSV or .npy.")
 ]
-_MOST_SHOWN = 200
+_MOST_SHOWN = 200  # absent words on the terminal; --csv and --json have them all
+_DEFAULT_BINS = 4  # one for each corner of the square
+_LONGEST_SWEEP = 10_000  # each value of w is a call to the server
+_SWEEP_DECIMALS = 12  # hides the rounding in evenly spaced values
 
 
 @dataclass
-class Seeing:
+class InkOptions:
     """How to read a picture."""
 
     view: Annotated[
@@ -60,7 +63,7 @@ class Seeing:
 
 
 @dataclass
-class Spelling:
+class SequenceOptions:
     """How to read a sequence."""
 
     alphabet: Annotated[str | None, Option(help="The symbols of plain text, in order.")] = None
@@ -74,14 +77,14 @@ class Spelling:
     ] = None
 
     def sequence(self, path: Path) -> SequenceLike:
-        if self.alphabet or not (
-            is_table(path) or self.column or self.bins or self.binning or self.thresholds
-        ):
+        """A table, or any option that only numbers have, means a series. An alphabet overrules."""
+        has_numbers = is_table(path) or self.column or self.bins or self.binning or self.thresholds
+        if self.alphabet or not has_numbers:
             return Symbols(path, self.alphabet)
         return Series(
             path,
             self.column,
-            self.bins or 4,
+            self.bins or _DEFAULT_BINS,
             self.binning or "width",
             floats(self.thresholds, "thresholds"),
         )
@@ -90,7 +93,7 @@ class Spelling:
 @command("boxcount")
 def boxcount(
     session: Session,
-    seeing: Seeing,
+    ink_options: InkOptions,
     shape: ShapeName,
     entry: EntryName = None,
     q: Annotated[
@@ -102,7 +105,9 @@ def boxcount(
 ) -> None:
     """Estimate the box dimension of a model, an image or points."""
     plots.check(plot)
-    result = session.client.boxcount(seeing.shape(shape, entry), q=floats(q, "q"), backend=backend)
+    result = session.client.boxcount(
+        ink_options.shape(shape, entry), q=floats(q, "q"), backend=backend
+    )
     if table:
         pairs = zip(result.all_scales, result.all_counts, strict=True)
         write_table(
@@ -116,7 +121,7 @@ def boxcount(
 @command("words")
 def words(
     session: Session,
-    spelling: Spelling,
+    sequence_options: SequenceOptions,
     sequence: SequenceFile,
     max_length: Annotated[int, Option(metavar="K")] = 6,
     min_expected: Annotated[
@@ -130,7 +135,7 @@ def words(
     check_model_ending(output)
     plots.check(plot)
     result = session.client.words(
-        spelling.sequence(sequence), max_length, min_expected=min_expected
+        sequence_options.sequence(sequence), max_length, min_expected=min_expected
     )
     rows = [(each.word, each.expected) for each in result.absent]
     if table:
@@ -143,18 +148,24 @@ def words(
         result.model.save(output)
     session.show(result, without=["model"], brief=["absent", "forbidden"])
     if not session.as_json:
-        more = [("…", f"{len(rows):,} in all; --csv writes them")] * (len(rows) > _MOST_SHOWN)
-        shown = [(word, f"{expected:.4g}") for word, expected in rows[:_MOST_SHOWN]]
-        session.columns(
-            [("absent", "expected"), *shown, *more] if rows else [("no word is absent",)]
-        )
+        session.columns(_absent_rows(rows))
+
+
+def _absent_rows(absent: list[tuple[str, float]]) -> list[tuple[str, ...]]:
+    if not absent:
+        return [("no word is absent",)]
+    rows: list[tuple[str, ...]] = [("absent", "expected")]
+    rows += [(word, f"{expected:.4g}") for word, expected in absent[:_MOST_SHOWN]]
+    if len(absent) > _MOST_SHOWN:
+        rows.append(("…", f"{len(absent):,} in all; --csv writes them"))
+    return rows
 
 
 @command("drive")
 def drive(
     session: Session,
-    look: Look,
-    spelling: Spelling,
+    drawing: DrawingOptions,
+    sequence_options: SequenceOptions,
     sequence: SequenceFile,
     output: PictureFile,
     maps: Annotated[
@@ -163,8 +174,10 @@ def drive(
     entry: EntryName = None,
 ) -> None:
     """Draw the IFS that a sequence drives."""
-    source = Driven(spelling.sequence(sequence), None if maps is None else model_of(maps, entry))
-    draw(session, source, output, look.arguments())
+    source = Driven(
+        sequence_options.sequence(sequence), None if maps is None else model_of(maps, entry)
+    )
+    draw(session, source, output, drawing.arguments())
 
 
 @command("bahar")
@@ -187,22 +200,20 @@ def bahar(
 ) -> None:
     """Bahar's forced IFS: its pictures, its forbidden words and their dimension."""
     plots.check(plot)
-    client, count, values = session.client, whole_number(steps, "steps"), [w]
-    if sweep:
-        span = floats(sweep, "the sweep")
-        if len(span) != 3 or not 2 <= span[2] <= 10_000:
-            raise InputError("a sweep is FROM,TO,COUNT, with a count from 2 to 10,000")
-        values = np.linspace(span[0], span[1], int(span[2])).round(12).tolist()
+    client = session.client
+    count = whole_number(steps, "steps")
+    values = _sweep_values(sweep) if sweep else [w]
     results = []
     with progress_bar("running") as progress:
         for value in values:
             results.append(client.forced_ifs(value, max_length, steps=count, seed=seed))
             progress(len(results) / len(values))
-    for path, color in [(random, "density"), (driven, "address")]:
-        if path:
-            client.render_file(
-                ForcedOrbit(w, color == "address", count, seed), path, size=size, color=color
-            )
+    if random:
+        orbit = ForcedOrbit(w, driven=False, steps=count, seed=seed)
+        client.render_file(orbit, random, size=size, color="density")
+    if driven:
+        orbit = ForcedOrbit(w, driven=True, steps=count, seed=seed)
+        client.render_file(orbit, driven, size=size, color="address")
     heading = ["w", "dimension_estimate", "rules_dimension", "forbidden"]
     rows = [(r.w, r.dimension, r.rules_dimension, " ".join(r.forbidden)) for r in results]
     if table:
@@ -215,10 +226,18 @@ def bahar(
         session.show(results[0])
 
 
+def _sweep_values(sweep: str) -> list[float]:
+    span = floats(sweep, "the sweep")
+    if len(span) != 3 or not 2 <= span[2] <= _LONGEST_SWEEP:
+        raise InputError(f"a sweep is FROM,TO,COUNT, with a count from 2 to {_LONGEST_SWEEP:,}")
+    first, last, count = span
+    return np.linspace(first, last, int(count)).round(_SWEEP_DECIMALS).tolist()
+
+
 @command("infer")
 def infer(
     session: Session,
-    seeing: Seeing,
+    ink_options: InkOptions,
     image: Annotated[Path, Argument(metavar="IMAGE")],
     maps: Annotated[
         str, Option(metavar="MODEL", help="The maps. Its rules are ignored.")
@@ -230,7 +249,7 @@ def infer(
     """Which words were forbidden in a picture, in address order."""
     check_model_ending(output)
     result = session.client.infer(
-        Picture(image, seeing.view, seeing.ink), model_of(maps, entry), max_length
+        Picture(image, ink_options.view, ink_options.ink), model_of(maps, entry), max_length
     )
     if output:
         result.model.save(output)
@@ -239,24 +258,34 @@ def infer(
 
 @command("distance")
 def distance(
-    session: Session, seeing: Seeing, first: ShapeName, second: TargetName, entry: EntryName = None
+    session: Session,
+    ink_options: InkOptions,
+    first: ShapeName,
+    second: TargetName,
+    entry: EntryName = None,
 ) -> None:
     """The Hausdorff distance between any two of model, image and points."""
-    session.show(session.client.distance(seeing.shape(first, entry), seeing.shape(second)))
+    session.show(
+        session.client.distance(ink_options.shape(first, entry), ink_options.shape(second))
+    )
 
 
 @command("collage")
 def collage(
-    session: Session, seeing: Seeing, model: ModelName, target: TargetName, entry: EntryName = None
+    session: Session,
+    ink_options: InkOptions,
+    model: ModelName,
+    target: TargetName,
+    entry: EntryName = None,
 ) -> None:
     """The collage theorem's bound on how far a model's set is from a target."""
-    session.show(session.client.collage(model_of(model, entry), seeing.shape(target)))
+    session.show(session.client.collage(model_of(model, entry), ink_options.shape(target)))
 
 
 @command("fit")
 def fit(
     session: Session,
-    seeing: Seeing,
+    ink_options: InkOptions,
     model: ModelName,
     target: TargetName,
     entry: EntryName = None,
@@ -264,7 +293,7 @@ def fit(
 ) -> None:
     """Improve a rough model's maps against a target."""
     check_model_ending(output)
-    result = session.client.fit(model_of(model, entry), seeing.shape(target))
+    result = session.client.fit(model_of(model, entry), ink_options.shape(target))
     if output:
         result.model.save(output)
-    session.show(result, without=["model"] * bool(output), brief=["model"])
+    session.show(result, without=["model"] if output else [], brief=["model"])

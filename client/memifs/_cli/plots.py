@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +12,16 @@ from memifs._core.errors import InputError
 from memifs._core.files import check_writable, replacing
 from memifs._core.results import BoxCount, ForcedIfs, Spectrum, Words
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PANEL_INCHES, _LABEL_INCHES = 4, 2  # a panel's side, and the width that is added for labels
+_DOTS_PER_INCH = 120
+_MOST_BARS = 20  # as many as can be labelled in a panel's height
+
 
 def check(path: Path | None) -> None:
+    """Refuse a plot that could not be written, before the work for it is done."""
     if path is None:
         return
     if check_writable(path).suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -23,23 +31,26 @@ def check(path: Path | None) -> None:
 
 
 @contextmanager
-def _axes(path: Path, title: str, count: int = 1) -> Iterator[Any]:
+def _panels(path: Path, title: str, count: int = 1) -> Iterator[list["Axes"]]:
+    """So many panels side by side, which are saved to `path` once they have been drawn in."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(2 + 4 * count, 4), layout="constrained")
+    size = (_LABEL_INCHES + _PANEL_INCHES * count, _PANEL_INCHES)
+    figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title, parse_math=False)
-    yield figure.subplots(1, count)
+    figure.subplots(1, count)
+    yield figure.axes
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
 
 
 def spectrum(result: Spectrum, path: Path) -> None:
     q, renyi, alpha, f = np.array(
         sorted(zip(result.q, result.renyi, result.alpha, result.f, strict=True))
     ).T
-    with _axes(path, f"Multifractal spectrum ({result.status})", 2) as (left, right):
+    with _panels(path, f"Multifractal spectrum ({result.status})", 2) as (left, right):
         left.plot(q[np.isfinite(q)], renyi[np.isfinite(q)], ".-")
         for limit in renyi[np.isinf(q)]:
             left.axhline(limit, color="grey", linestyle=":")
@@ -51,8 +62,9 @@ def spectrum(result: Spectrum, path: Path) -> None:
 def box_counts(result: BoxCount, path: Path) -> None:
     title = f"Box dimension about {result.dimension:.3f} ({result.low:.3f} to {result.high:.3f})"
     scales, counts = np.array(result.scales), np.array(result.counts, float)
+    # The line N = level · scale^-dimension passes through the centre of the fitted points.
     level = np.exp(np.mean(np.log(counts) + result.dimension * np.log(scales)))
-    with _axes(path, title) as axes:
+    with _panels(path, title) as (axes,):
         axes.axvspan(scales.min(), scales.max(), color="C0", alpha=0.1, label="scaling range")
         axes.loglog(
             result.all_scales,
@@ -63,15 +75,14 @@ def box_counts(result: BoxCount, path: Path) -> None:
         )
         axes.loglog(scales, counts, "o", color="C0")
         axes.loglog(scales, level * scales**-result.dimension, color="C1", label="fit")
-        axes.set(xlabel="box side" + " in pixels" * bool(result.ink), ylabel="occupied boxes")
+        axes.set(xlabel="box side in pixels" if result.ink else "box side", ylabel="occupied boxes")
         axes.legend()
 
 
 def absent_words(result: Words, path: Path) -> None:
-    surest = sorted(result.absent, key=lambda each: -each.expected)[:20][::-1]
-    with _axes(
-        path, f"The {len(surest)} most surprising of {len(result.absent):,} absent words"
-    ) as axes:
+    surest = sorted(result.absent, key=lambda each: -each.expected)[:_MOST_BARS][::-1]
+    title = f"The {len(surest)} most surprising of {len(result.absent):,} absent words"
+    with _panels(path, title) as (axes,):
         axes.barh(range(len(surest)), [each.expected for each in surest])
         axes.set_yticks(
             range(len(surest)), [each.word for each in surest], parse_math=False, family="monospace"
@@ -81,7 +92,7 @@ def absent_words(result: Words, path: Path) -> None:
 
 def sweep(results: Sequence[ForcedIfs], longest: int, path: Path) -> None:
     w = [each.w for each in results]
-    with _axes(path, "Bahar's forced IFS: the dimension of its language") as axes:
+    with _panels(path, "Bahar's forced IFS: the dimension of its language") as (axes,):
         axes.plot(
             w,
             [each.rules_dimension for each in results],

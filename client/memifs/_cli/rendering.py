@@ -28,7 +28,7 @@ jobs = subcommands("jobs", "Follow, fetch and remove a server's render jobs.")
 
 
 @dataclass
-class Look:
+class DrawingOptions:
     """The options of any picture."""
 
     size: Annotated[
@@ -55,6 +55,7 @@ class Look:
     antialias: Annotated[int | None, Option(help="1 (the default), 2 or 4.")] = None
 
     def arguments(self, **more: object) -> RenderArguments:
+        """These options and `more`, as the client's keywords. None leaves one to its default."""
         return cast(RenderArguments, vars(self) | more)
 
 
@@ -67,7 +68,7 @@ def draw(session: Session, source: Drawable, output: Path, arguments: RenderArgu
 @command("render")
 def render(
     session: Session,
-    look: Look,
+    drawing: DrawingOptions,
     model: ModelName,
     output: PictureFile,
     entry: EntryName = None,
@@ -89,15 +90,13 @@ def render(
     ] = None,
 ) -> None:
     """Draw a model. A PNG from memifs can be the MODEL, and gives its settings too."""
-    arguments = look.arguments(samples=samples, seed=seed, algorithm=algorithm, backend=backend)
+    arguments = drawing.arguments(samples=samples, seed=seed, algorithm=algorithm, backend=backend)
     source = model_of(model, entry)
     if detach:
-        _show_job(
-            session,
-            session.remote.submit_job(
-                source, format_of(output), request_id=request_id, **arguments
-            ),
+        job = session.remote.submit_job(
+            source, format_of(output), request_id=request_id, **arguments
         )
+        _show_job(session, job)
     else:
         draw(session, source, output, arguments)
 
@@ -107,6 +106,7 @@ def _show_job(session: Session, job: Job) -> None:
 
 
 def _follow(session: Session, job: str, preview: Path | None) -> Job:
+    """Wait for a job to end, and keep its latest preview in the file `preview`."""
     with progress_bar("rendering") as progress:
 
         def observe(state: Job) -> None:

@@ -2,16 +2,34 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
+from typer.models import OptionInfo
 
 from memifs import _local_server
 from memifs._cli.session import Session, app, command, read_tokens
 
+_GIB = 2**30
+# Far above any real need. They catch a slip before it exhausts the machine, or overflows.
+_MOST_THREADS, _LONGEST_QUEUE, _MOST_GIB = 1024, 10_000, 1e9
 
-def _setting(name: str, text: str, **more: Any) -> Any:
-    return Option(f"--{name}", envvar="MEMIFS_" + name.upper().replace("-", "_"), help=text, **more)
+
+def _setting(
+    name: str,
+    text: str,
+    *,
+    metavar: str | None = None,
+    least: float | None = None,
+    most: float | None = None,
+) -> OptionInfo:
+    """The option --some-name, which the variable MEMIFS_SOME_NAME can also set."""
+    variable = "MEMIFS_" + name.upper().replace("-", "_")
+    return Option(f"--{name}", envvar=variable, help=text, metavar=metavar, min=least, max=most)
+
+
+def _default_data_folder() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "memifs"
 
 
 @app.command("serve")
@@ -25,16 +43,19 @@ def serve(
     backend: Annotated[str, _setting("backend", "What requests for auto get.")] = "auto",
     threads: Annotated[
         int | None,
-        _setting("threads", "For each render. By default, one to a core.", min=1, max=1024),
+        _setting(
+            "threads", "For each render. By default, one to a core.", least=1, most=_MOST_THREADS
+        ),
     ] = None,
     queue: Annotated[
-        int, _setting("queue", "Calls that may wait for their turn.", min=1, max=10_000)
+        int, _setting("queue", "Calls that may wait for their turn.", least=1, most=_LONGEST_QUEUE)
     ] = 64,
     storage: Annotated[
-        float, _setting("storage", "The data folder's allowance.", metavar="GIB", min=0, max=1e9)
+        float,
+        _setting("storage", "The data folder's allowance.", metavar="GIB", least=0, most=_MOST_GIB),
     ] = 100,
     keep_days: Annotated[
-        float, _setting("keep-days", "Remove jobs this long after they end.", min=0)
+        float, _setting("keep-days", "Remove jobs this long after they end.", least=0)
     ] = 7,
     scheduler: Annotated[
         str | None, _setting("scheduler", "Hand tiles to this Dask scheduler.")
@@ -59,12 +80,11 @@ def serve(
     """Run a server until SIGTERM. It logs lines of JSON to standard error."""
     _local_server.serve(
         listen=listen,
-        data=data
-        or Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "memifs",
+        data=data or _default_data_folder(),
         backend=backend,
         threads=threads or 0,
         queue=queue,
-        storage_bytes=int(storage * 2**30),
+        storage_bytes=int(storage * _GIB),
         keep_days=keep_days,
         scheduler=scheduler,
         metrics=metrics,

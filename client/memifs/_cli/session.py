@@ -4,11 +4,11 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import typer
 from typer import Argument, Option
@@ -20,6 +20,9 @@ from memifs._core.numbers import MINUS_SIGNS, exact
 from memifs._core.results import _Result
 from memifs._files.text import read_text
 from memifs._sources import ModelLike
+
+_LARGEST_NUMBER = 1e300  # anything larger is near the end of the doubles
+_WIDEST_PADDING = 40  # so that one long cell does not push its whole column off the screen
 
 app = typer.Typer(
     help="Render and analyse iterated function systems with memory.",
@@ -74,15 +77,18 @@ def read_tokens(file: Path | None) -> list[str]:
 
 
 def model_of(name: str, entry: str | None) -> ModelLike:
+    """The name is left to the client, as it may be a stored id, unless an entry must be picked."""
     return name if entry is None else memifs.load(name, entry)
 
 
 def floats(text: str | None, place: str) -> list[float]:
+    """A list such as "-inf,1/3,2". `place` names the option in an error."""
+
     def read(part: str) -> float:
         part = part.strip().translate(MINUS_SIGNS).replace("∞", "inf")
         if part.lower().lstrip("+-") in ("inf", "infinity"):
             return float(part)
-        if abs(number := exact(part, place)) > 1e300:
+        if abs(number := exact(part, place)) > _LARGEST_NUMBER:
             raise InputError(f"{place}: the number is too large")
         return float(number)
 
@@ -137,6 +143,7 @@ class Session:
 
     @property
     def remote(self) -> memifs.Client:
+        """The client, for a command that makes no sense with a private server."""
         if self.server is None:
             raise InputError("this needs --server, since a private server keeps nothing")
         return self.client
@@ -155,7 +162,8 @@ class Session:
         ]
         self.columns(rows)
 
-    def emit(self, data: dict[str, Any], rows: Sequence[Sequence[object]]) -> None:
+    def emit(self, data: Mapping[str, object], rows: Sequence[Sequence[object]]) -> None:
+        """Print `data` if JSON was asked for, and otherwise `rows`."""
         if self.as_json:
             print(json.dumps(data))
         else:
@@ -163,40 +171,44 @@ class Session:
 
     @staticmethod
     def columns(rows: Sequence[Sequence[object]]) -> None:
-        cells = [
-            [
-                printable(f"{x:.10g}" if isinstance(x, float) else "" if x is None else str(x))
-                for x in row
-            ]
-            for row in rows
+        """Print rows with their cells lined up."""
+        cells = [[_cell_text(x) for x in row] for row in rows]
+        widths = [
+            min(max(map(len, column)), _WIDEST_PADDING) for column in zip(*cells, strict=True)
         ]
-        widths = [min(max(map(len, column)), 40) for column in zip(*cells, strict=True)]
         for row in cells:
             print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def expanding(function: Callable[..., None]) -> Callable[..., None]:
-    """Offer as options the parameters of each group, such as `Session`, that a command takes."""
-    own = list(inspect.signature(function).parameters.values())
-    groups = {
-        p.name: inspect.signature(p.annotation).parameters
-        for p in own
-        if inspect.isclass(p.annotation)
-    }
-    kinds = {p.name: p.annotation for p in own}
+def _cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    return printable(f"{value:.10g}" if isinstance(value, float) else str(value))
+
+
+def _with_option_groups(function: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take groups of options, which Typer cannot do by itself.
+
+    A group is a parameter whose annotation is a bare class, such as `Session`. Typer is shown the
+    class's own parameters in its place, after the command's, and the command is given an instance.
+    The session is closed when the command ends.
+    """
+    own = inspect.signature(function).parameters.values()
+    groups = {p.name: p.annotation for p in own if inspect.isclass(p.annotation)}
+    options_of = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(function)
-    def run(**values: Any) -> None:
-        made = {
-            name: kinds[name](**{key: values.pop(key) for key in keys})
-            for name, keys in groups.items()
+    def run(**values: object) -> None:
+        instances = {
+            name: group(**{option: values.pop(option) for option in options_of[name]})
+            for name, group in groups.items()
         }
-        with made["session"].closing:
-            function(**made, **values)
+        with cast(Session, instances["session"]).closing:
+            function(**instances, **values)
 
-    offered = [p for p in own if p.name not in groups] + [
-        p for keys in reversed(groups.values()) for p in keys.values()
-    ]
+    offered = [p for p in own if p.name not in groups]
+    for options in reversed(options_of.values()):  # so that the session's come last in the help
+        offered += options.values()
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in offered])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in offered}
     return run
@@ -205,7 +217,8 @@ def expanding(function: Callable[..., None]) -> Callable[..., None]:
 def command(
     name: str, group: typer.Typer = app
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    return lambda function: group.command(name)(expanding(function))
+    """Register a command that takes a `session`. Its docstring is its help."""
+    return lambda function: group.command(name)(_with_option_groups(function))
 
 
 def subcommands(name: str, text: str) -> typer.Typer:
@@ -216,6 +229,7 @@ def subcommands(name: str, text: str) -> typer.Typer:
 
 @contextmanager
 def progress_bar(text: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share that is done. Only a terminal shows the bar."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

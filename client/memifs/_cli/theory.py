@@ -36,7 +36,7 @@ def dimension(
 ) -> None:
     """The dimension, with its bracket and status."""
     result = session.client.dimension(model_of(model, entry), digits=digits)
-    session.show(result, brief=["components"] * (len(result.components) == 1))
+    session.show(result, brief=["components"] if len(result.components) == 1 else [])
 
 
 @command("reduce")
@@ -163,6 +163,7 @@ def export(
 
 
 def _format(path: Path, formats: dict[str, str]) -> str:
+    """The format that `formats` gives for the path's ending."""
     if path.suffix.lower() not in formats:
         raise InputError(f"{path}: the output must end in one of {', '.join(formats)}")
     return formats[path.suffix.lower()]
