@@ -5,6 +5,8 @@ from glob import glob
 from setuptools import Extension, setup
 
 KERNELS = "service/memifs_service/backends/kernels"
+# Neither changes a result. They let floors, comparisons and roots become single instructions.
+VECTORISING = ["-fno-trapping-math", "-fno-math-errno"]
 
 setup(
     ext_modules=[
@@ -13,7 +15,7 @@ setup(
             [f"{KERNELS}/native.cpp"],
             depends=glob(f"{KERNELS}/*.h"),
             # Fused multiply-adds would round differently from the other backends.
-            extra_compile_args=["-std=c++17", "-O3", "-ffp-contract=off", "-fno-trapping-math"],
+            extra_compile_args=["-std=c++17", "-O3", "-g0", "-ffp-contract=off", *VECTORISING],
             optional=True,
         )
     ]

@@ -21,6 +21,10 @@ def from_hex(text: str) -> Floats:
     return np.frombuffer(bytes.fromhex(text), np.uint8).reshape(-1, 3) / 255
 
 
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+ADDRESS_COLOURS = from_hex("e69f00 56b4e9 009e73 cc79a7 f0e442 0072b2 d55e00 999999")
+
+
 def background_colour(name: str) -> Floats:
     if not name:
         return from_hex(_DEFAULT_BACKGROUND)[0]

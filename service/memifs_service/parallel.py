@@ -3,25 +3,27 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import copy_context
-from threading import Event
+from itertools import islice
+from threading import Condition, Event
 from typing import TypeVar
 
 from memifs_service.cancellation import checkpoint, stopping_when
 
 T = TypeVar("T")
 R = TypeVar("R")
+POLL_SECONDS = 0.2  # one who waits notices this soon that the work was cancelled, or has moved on
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_parallel(
-    work: Callable[[T], R], items: Iterable[T], threads: int, ahead: int
-) -> Iterator[R]:
-    """Results in order, with at most `ahead` of them begun and not yet taken."""
+@contextmanager
+def _workers(work: Callable[[T], R], threads: int) -> Iterator[Callable[[T], Future[R]]]:
+    """Gives a function that starts the work on an item. What is unfinished at the end is stopped."""
     abandoned = Event()
 
     def run(item: T) -> R:
@@ -29,14 +31,63 @@ def in_parallel(
             checkpoint()
             return work(item)
 
-    pending: deque[Future[R]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         try:
-            for item in items:
-                pending.append(pool.submit(copy_context().run, run, item))
-                if len(pending) >= ahead:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            yield lambda item: pool.submit(copy_context().run, run, item)
         finally:
             abandoned.set()
+
+
+def in_parallel(
+    work: Callable[[T], R], items: Iterable[T], threads: int, ahead: int
+) -> Iterator[R]:
+    """Results in order, with at most `ahead` of them begun and not yet taken."""
+    pending: deque[Future[R]] = deque()
+    with _workers(work, threads) as start:
+        for item in items:
+            pending.append(start(item))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def side_by_side(work: Callable[[T], None], items: Iterable[T], threads: int) -> Iterator[None]:
+    """Work on every item, and yield whenever one is done or a moment has passed."""
+    waiting, pending = iter(items), set[Future[None]]()
+    with _workers(work, threads) as start:
+        while pending := pending | set(map(start, islice(waiting, 2 * threads - len(pending)))):
+            done, pending = wait(pending, POLL_SECONDS, FIRST_COMPLETED)
+            for future in done:
+                future.result()
+            yield
+
+
+class SharedLock:
+    """Many may hold it together, or one alone. One who waits to be alone goes before newcomers."""
+
+    def __init__(self) -> None:
+        self._changed = Condition()
+        self._holders = 0
+        self._is_claimed = False
+
+    @contextmanager
+    def held(self, *, alone: bool) -> Iterator[None]:
+        with self._changed:
+            self._wait_until(lambda: not self._is_claimed)
+            self._is_claimed = alone
+            self._holders += 1
+        try:
+            if alone:
+                with self._changed:
+                    self._wait_until(lambda: self._holders == 1)
+            yield
+        finally:
+            with self._changed:
+                self._holders -= 1
+                self._is_claimed &= not alone
+                self._changed.notify_all()
+
+    def _wait_until(self, is_ready: Callable[[], bool]) -> None:
+        while not self._changed.wait_for(is_ready, POLL_SECONDS):
+            checkpoint()

@@ -1,36 +1,85 @@
 """What every backend offers. Code that launches kernels is written once, against this."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from threading import local
+from typing import TypeVar
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from memifs_service.arrays import Array
+from memifs_service.backends.calls.descent import STACK_DEPTH, Action, Descent, Frontier, Tree
+from memifs_service.backends.calls.record import Buffer, Call
 from memifs_service.cache import Cache
 from memifs_service.errors import DeviceMemoryError
+from memifs_service.parallel import SharedLock
 
-Buffer = Any  # an array in the backend's own memory
-PIECE = np.dtype(
-    [("x", "f4", 4), ("y", "f4", 4)]
-    + [(name, "i4") for name in ("start", "count", "left", "right", "bottom", "top", "corner")]
-)
-HAIR = 2.0**-16  # as in kernels/cover.h
-TALLY_BINS = 65
-_RESIDENT_BYTES = 256 << 20
+T = TypeVar("T")
+_RESIDENT_BYTES = 256 << 20  # the tables and pools of some dozens of models
+# After each lack of memory, a task is tried again with buffers smaller by the next of these.
+_ECONOMIES = (1, 2, 8, 32, 128, 1024, 16384)
+_TOTALS = 6  # the words of `Totals` in kernels/descent.h
+_FEWEST_LEAVES = 8  # one visit can write a leaf for each corner of a box
 
 
-def int32s(*values: int) -> list[np.int32]:
-    """Arguments for a kernel. CuPy would pass a plain int as 64 bits."""
-    return [np.int32(value) for value in values]
+@dataclass(frozen=True)
+class LaunchLimits:
+    """How much one launch may do, so that it ends well before a deadline or a watchdog.
+
+    A descent gives `pieces` threads `steps` steps each, with room for so many `leaves`.
+    A plot draws so many `samples`.
+    """
+
+    pieces: int
+    steps: int
+    leaves: int
+    samples: int
+
+
+@dataclass(frozen=True)
+class Round:
+    """What one launch of a descent did. The next launch overwrites its `leaves`."""
+
+    leaves: Buffer
+    splits: int
+    certain_splits: int
+    samples: int
+
+
+class Kept:
+    """An array that outlives its task. It stays on the device unless that runs short of memory."""
+
+    def __init__(self, array: Array, backend: Backend | None = None) -> None:
+        self._array, self._backend = array, backend
+
+    def on_device(self, backend: Backend) -> Buffer:
+        return self._array if self._backend is backend else backend.upload(self.on_host())
+
+    def on_host(self) -> Array:
+        if backend := self._backend:
+            backend.run(self._fetch)
+        return self._array
+
+    def _fetch(self) -> None:
+        if self._backend:
+            self._array, self._backend = self._backend.download(self._array), None
+
+    def __reduce__(self) -> tuple[type[Kept], tuple[Array]]:
+        return Kept, (self.on_host(),)
 
 
 class Backend(ABC):
-    """The defaults suit a backend whose memory is the host's."""
+    """All work with buffers happens inside `run`. The defaults suit the host's own memory."""
 
     name: str
     device: str
+    limits: LaunchLimits
     most_threads = 1024
     failure: str | None = None  # a fault that lasts until the process restarts
 
@@ -38,34 +87,125 @@ class Backend(ABC):
         self._resident: Cache[tuple[Buffer, ...]] = Cache(
             _RESIDENT_BYTES, lambda buffers: sum(each.nbytes for each in buffers)
         )
+        self._kept: WeakSet[Kept] = WeakSet()
+        self._memory, self._task = SharedLock(), local()
 
     @abstractmethod
-    def launch(self, kernel: str, items: int, *arguments: Buffer | np.generic) -> None:
-        """Run a kernel on each item. Scalars are NumPy's, of the width that the kernel declares."""
+    def launch(self, call: Call | Descent, items: int) -> None:
+        """Start a kernel on each item. Only `download` and `wait` wait for it."""
 
     def upload(self, array: Array) -> Buffer:
+        """The buffer may be the array itself, so kernels must only read it."""
         return np.ascontiguousarray(array)
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
+        return np.empty(shape, dtype)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
         return np.zeros(shape, dtype)
 
+    def concatenate(self, buffers: Sequence[Buffer]) -> Buffer:
+        """Always a new buffer."""
+        return np.concatenate(buffers)
+
+    def sort(self, buffer: Buffer) -> None:
+        buffer.sort()
+
     def download(self, buffer: Buffer) -> Array:
-        return np.asarray(buffer)
+        """The array may be the buffer itself."""
+        return buffer
+
+    def wait(self) -> None:  # noqa: B027
+        """Return when this task's kernels have ended, so that others may use what they wrote."""
+
+    def _stream(self) -> AbstractContextManager[object]:
+        """Surrounds each attempt at a task, and waits for its kernels at the end."""
+        return nullcontext()
+
+    def run(self, task: Callable[[], T]) -> T:
+        """Do a task, which must be safe to repeat and must start no threads.
+
+        If the device runs out of memory, the task is tried again: alone, with all that was cached
+        there let go, and with less and less allowed by `affordable`.
+        """
+        if getattr(self._task, "economy", 0):
+            return task()
+        for economy in _ECONOMIES:
+            with self._memory.held(alone=economy > 1):
+                self._task.economy = economy
+                try:
+                    with self._stream():
+                        if economy > 1:
+                            self._release_memory()
+                        return task()
+                except DeviceMemoryError:
+                    pass
+                finally:
+                    self._task.economy = 0
+        raise DeviceMemoryError("the GPU is out of memory")
+
+    def _release_memory(self) -> None:
+        self._resident.clear()
+        for kept in list(self._kept):
+            kept.on_host()
+
+    @property
+    def is_short_of_memory(self) -> bool:
+        """Whether an earlier attempt at this task ran out."""
+        return self._task.economy > 1
+
+    def affordable(self, size: int, least: int = 1) -> int:
+        """The size that this attempt at a task may give to a buffer that it would like this large."""
+        return min(size, max(least, size // self._task.economy))
+
+    def keep(self, buffer: Buffer) -> Kept:
+        if self.is_short_of_memory:
+            return Kept(self.download(buffer))
+        self._kept.add(kept := Kept(buffer, self))
+        return kept
 
     def resident(self, key: Hashable, make: Callable[[], tuple[Buffer, ...]]) -> tuple[Buffer, ...]:
         """Buffers that stay on the device between requests, as long as there is room."""
-        return self._resident.get(key, make)
 
-    def in_batches(self, items: int, batch: int, run: Callable[[slice], None]) -> None:
-        """Run consecutive slices, halving them whenever one does not fit the device."""
-        done = 0
-        while done < items:
-            size = min(batch, items - done)
-            try:
-                run(slice(done, done + size))
-                done += size
-            except DeviceMemoryError:
-                if size == 1:
-                    raise
-                self._resident.clear()
-                batch = size // 2
+        def finished() -> tuple[Buffer, ...]:
+            buffers = make()
+            self.run(self.wait)
+            return buffers
+
+        return self._resident.get(key, finished)
+
+    def descend(self, tree: Tree, action: Action, roots: Buffer, rows: int) -> Iterator[Round]:
+        """Descend from the `roots`, which are rows of pieces whose maps have `rows` rows.
+
+        The newest unfinished pieces go first, so the memory does not grow with the tree.
+        """
+        words, threads = roots.shape[1], self.affordable(self.limits.pieces)
+        leaf_words = action.leaf_words(words)
+        capacity = self.affordable(self.limits.leaves, _FEWEST_LEAVES) if leaf_words else 0
+        leaves = self.empty((capacity, leaf_words), np.uint64)
+        pending = [roots] if len(roots) else []
+        while pending:
+            pieces = self._take(pending, threads)
+            unfinished = self.empty((len(pieces) * STACK_DEPTH, words), np.uint64)
+            totals = self.zeros((_TOTALS,), np.uint64)
+            frontier = Frontier(
+                rows, self.limits.steps, pieces, unfinished, leaves, capacity, totals
+            )
+            self.launch(Descent(tree, frontier, action), len(pieces))
+            left, _, written, splits, certain, samples = self.download(totals).tolist()
+            if left:
+                pending.append(self.concatenate([unfinished[:left]]))
+            del unfinished, frontier
+            yield Round(leaves[:written], splits, certain, samples)
+
+    def _take(self, pending: list[Buffer], most: int) -> Buffer:
+        """Remove up to so many rows from the end of a list of buffers."""
+        parts = []
+        while pending and most:
+            rows = pending.pop()
+            if len(rows) > most:
+                pending.append(rows[: len(rows) - most])
+                rows = rows[len(rows) - most :]
+            parts.append(rows)
+            most -= len(rows)
+        return parts[0] if len(parts) == 1 else self.concatenate(parts)

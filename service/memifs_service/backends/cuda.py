@@ -1,7 +1,7 @@
 """The kernel source on a GPU, through CuPy."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,28 +10,36 @@ from numpy.typing import DTypeLike
 
 from memifs._core.errors import BackendError
 from memifs_service.arrays import Array
-from memifs_service.backends.backend import Backend, Buffer
+from memifs_service.backends.backend import Backend, LaunchLimits
+from memifs_service.backends.calls.descent import Descent
+from memifs_service.backends.calls.record import Buffer, Call
 from memifs_service.cancellation import checkpoint
 from memifs_service.errors import DeviceMemoryError
 
 KERNELS = Path(__file__).parent / "kernels"
 OPTIONS = ("--std=c++17", "--fmad=false")  # fused multiply-adds would round unlike NumPy
-BLOCK = 256
-_BLOCK_TO_AN_ITEM = ("plot",)
+BLOCK = 256  # threads. It divides every multiprocessor's capacity, and suits a team's rows.
 
 
 def source() -> str:
-    """cuda.cu with its headers pasted in, since CuPy's cache does not notice a changed header."""
+    """entries.h with its headers pasted in, since CuPy's cache does not notice a changed header."""
 
     def header(match: re.Match[str]) -> str:
         return re.sub(r'#pragma once|#include ".*"', "", (KERNELS / match[1]).read_text())
 
-    return re.sub(r'#include "(.*)"', header, (KERNELS / "cuda.cu").read_text())
+    return re.sub(r'#include "(.*)"', header, (KERNELS / "entries.h").read_text())
+
+
+def kernel_names() -> list[str]:
+    return re.findall(r"^\w+_TO_AN_ITEM\((\w+),", source(), re.MULTILINE)
 
 
 class CudaBackend(Backend):
     name = "cuda"
-    most_threads = 4  # enough to plan the next tiles while the device plots
+    most_threads = 4  # enough streams that the device works while some wait for the host
+    # Enough threads to fill a large GPU. At a tenth of the rates of a small one, 1e9 steps and
+    # 1e10 samples a second, a launch still ends within the watchdog's two seconds.
+    limits = LaunchLimits(pieces=1 << 15, steps=1 << 8, leaves=1 << 18, samples=1 << 30)
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,19 +49,30 @@ class CudaBackend(Backend):
             cause = "is not installed" if error.name == "cupy" else f"does not load ({error})"
             raise BackendError(f"CuPy {cause}; the extras cuda12 and cuda13 install it") from None
         self._cupy = cupy
+        self._idle_streams: list[cupy.cuda.Stream] = []
         try:
             self.device = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
-            self._module = cupy.RawModule(code=source(), options=OPTIONS)
-            self._module.compile()
+            module = cupy.RawModule(code=source(), options=OPTIONS)
+            self._kernels = {name: module.get_function(name) for name in kernel_names()}
         except (RuntimeError, OSError, cupy.cuda.compiler.CompileException) as error:
             raise BackendError(f"no usable GPU: {str(error)[:300]}") from None
 
     @contextmanager
-    def _on_device(self) -> Iterator[None]:
+    def _stream(self) -> Iterator[None]:
+        """Tasks borrow streams, since CuPy's pool keeps freed memory for the stream that had it."""
         if self.failure:
             raise BackendError(self.failure)
         try:
-            yield
+            try:
+                stream = self._idle_streams.pop()
+            except IndexError:
+                stream = self._cupy.cuda.Stream(non_blocking=True)
+            try:
+                with stream:
+                    yield
+            finally:
+                stream.synchronize()
+                self._idle_streams.append(stream)
         except self._cupy.cuda.memory.OutOfMemoryError:
             raise DeviceMemoryError("the GPU is out of memory") from None
         except RuntimeError as error:
@@ -64,25 +83,30 @@ class CudaBackend(Backend):
                 self.failure = message = f"{message}; the server must be restarted"
             raise BackendError(message) from None
 
-    def launch(self, kernel: str, items: int, *arguments: Buffer | np.generic) -> None:
+    def launch(self, call: Call | Descent, items: int) -> None:
         checkpoint()
         if not items:  # CuPy would turn an empty grid into one block
             return
-        blocks = items if kernel in _BLOCK_TO_AN_ITEM else -(-items // BLOCK)
-        with self._on_device():
-            self._module.get_function(kernel)((blocks,), (BLOCK,), (np.int32(items), *arguments))
-            # Waiting keeps cancellation prompt, and pins a fault on the launch that caused it.
-            self._cupy.cuda.get_current_stream().synchronize()
+        blocks = items if call.has_teams else -(-items // BLOCK)
+        packed = call.packed(lambda buffer: buffer.data.ptr)  # type: ignore[attr-defined]
+        # CuPy passes a NumPy array of one element by value.
+        struct = np.frombuffer(packed, [("words", np.uint64, len(packed) // 8)])
+        self._kernels[call.kernel]((blocks,), (BLOCK,), (np.int64(items), struct))
 
     def upload(self, array: Array) -> Buffer:
-        array = np.ascontiguousarray(array)
-        with self._on_device():
-            return self._cupy.asarray(array.view(np.uint8) if array.dtype.names else array)
+        return self._cupy.asarray(np.ascontiguousarray(array))
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
+        return self._cupy.empty(shape, dtype)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
-        with self._on_device():
-            return self._cupy.zeros(shape, dtype)
+        return self._cupy.zeros(shape, dtype)
+
+    def concatenate(self, buffers: Sequence[Buffer]) -> Buffer:
+        return self._cupy.concatenate(buffers)
 
     def download(self, buffer: Buffer) -> Array:
-        with self._on_device():
-            return np.asarray(buffer.get())
+        return buffer.get()  # type: ignore[attr-defined]
+
+    def wait(self) -> None:
+        self._cupy.cuda.get_current_stream().synchronize()

@@ -4,10 +4,10 @@ import ctypes
 import platform
 from importlib.util import find_spec
 
-import numpy as np
-
 from memifs._core.errors import BackendError
-from memifs_service.backends.backend import Backend, Buffer
+from memifs_service.backends.backend import Backend, LaunchLimits
+from memifs_service.backends.calls.descent import Descent
+from memifs_service.backends.calls.record import Buffer, Call
 from memifs_service.cancellation import checkpoint
 
 
@@ -15,6 +15,8 @@ class NativeBackend(Backend):
     """ctypes releases the interpreter's lock, so threads run kernels side by side."""
 
     name = "native"
+    # At 30 ns a step and 2 ns a sample, a launch takes a quarter of a second at most.
+    limits = LaunchLimits(pieces=1 << 10, steps=1 << 13, leaves=1 << 14, samples=1 << 27)
 
     def __init__(self) -> None:
         super().__init__()
@@ -27,13 +29,11 @@ class NativeBackend(Backend):
             raise BackendError(f"the built kernels do not load: {error}") from None
         self.device = f"CPU ({platform.machine()})"
 
-    def launch(self, kernel: str, items: int, *arguments: Buffer | np.generic) -> None:
+    def launch(self, call: Call | Descent, items: int) -> None:
         checkpoint()
-        getattr(self._library, kernel)(items, *map(_for_c, arguments))
+        getattr(self._library, call.kernel)(ctypes.c_int64(items), call.packed(_address))
 
 
-def _for_c(argument: Buffer | np.generic) -> object:
-    if isinstance(argument, np.generic):
-        return np.ctypeslib.as_ctypes(np.array(argument))
-    assert argument.flags.c_contiguous
-    return ctypes.c_void_p(argument.ctypes.data)
+def _address(buffer: Buffer) -> int:
+    assert buffer.flags.c_contiguous
+    return buffer.ctypes.data

@@ -3,39 +3,61 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from uuid import uuid4
 
 import numpy as np
 
-from memifs_service.arrays import Array, Floats, Ints
-from memifs_service.backends.backend import Backend, Buffer, int32s
+from memifs._core.limits import SLOWEST_RATIO, check_limit
+from memifs_service.arrays import Floats, Ints
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.descent import Cut, Pieces, Tree
+from memifs_service.backends.calls.record import Buffer
+from memifs_service.backends.calls.walk import Probe, Walk
 from memifs_service.geometry.contraction import average_contraction
 from memifs_service.geometry.maps import Maps
-from memifs_service.geometry.measure import Measure, equal_measure
+from memifs_service.geometry.measure import Measure, equal_measure, is_weighted
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 
-_POOL_POINTS = 1 << 21
-_POOL_STEPS = 1 << 24
-_LAUNCH_STEPS = 1 << 21
-_ROUNDING = 1e-13  # a set that is this small beside its coordinates is framed as a point
+_TABLES = ("first", "letter", "target", "below", "chance", "maps", "boxes")
+
+# A pool has, for each state, at most as many points as fit the second-level cache, and at least
+# enough to make a stamp worth its cost. In all it keeps to 24 MiB, and to a third of a second.
+_POOL_BITS = range(3, 17)
+_POOL_POINTS, _POOL_STEPS = 1 << 21, 1 << 24
+_WALK_LAUNCH_STEPS = 1 << 21  # some hundredths of a second on a CPU, so that threads share evenly
+_LEAST_WALKERS = 256  # to a launch: a block of a GPU
+_LOG_SHRINKING = 14  # a walker's map shrinks by e^-14, about a millionth
+_SPARE_STEPS = 20_000  # a walker is stopped after 20 times the usual steps, and this many more
+_SLOW_SHRINKING = 0.02  # below this mean of -log(norm), the norms say little about the steps
+_LEAST_NORM = 1e-6  # a map that shrinks by more ends a walk at once
+_PROBE_BITS = 10  # enough walkers to find the size of a cut within some percent
+
+_UNBOUNDED_FRAME = 2.0**30  # the half-side of the box that stands for all space
+_BULK = (0.05, 0.95)  # the quantiles that frame a set with no known bound
+_POINT_SIZE = 1e-13  # a set that is this small beside its coordinates is framed as a point
+_OUTER_FRAME_EXCESS = (
+    32  # a frame that is larger than the set by more would waste the pool's digits
+)
+_FRAME_BITS = 42  # a frame's numbers keep this many, which drops the rounding of their search
+_THINNEST_FRAME = 2.0**32  # in the last of those bits: a thousandth of the frame's length
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A point z of the frame is origin + radius · z in the model.
+    """A point z of the frame is origin + radius · z in the model. A line is the plane's x axis.
 
-    boxes[s] holds the centre and half-sides of a box around state s's set, and a point of that
-    set. It is None where the maps contract too slowly, or only on average.
+    `tree` holds the tables on the host. A walker takes roughly `steps` steps.
     """
 
     measure: Measure
     maps: Maps
     origin: Floats
     radius: Floats
-    boxes: Floats | None
-    steps: float  # roughly how many a walker takes
+    tree: Tree
+    steps: float
     key: str = field(default_factory=lambda: uuid4().hex)
 
     @property
@@ -43,90 +65,158 @@ class Scene:
         return self.maps.d
 
     @property
+    def is_bounded(self) -> bool:
+        """False where the maps contract too slowly, or only on average."""
+        return self.tree.frame == 1
+
+    @property
     def branching(self) -> int:
         """The most edges that leave one state."""
-        return int(np.diff(self.measure.graph.first).max())
+        return int(np.diff(self.tree.first).max())
 
-    def tables(self, backend: Backend) -> tuple[Buffer, ...]:
-        """first, letter, target, below, chance and maps, as the kernels name them."""
-        graph = self.measure.graph
-        arrays: list[Array] = [
-            x.astype(np.int32) for x in (graph.first, graph.letter, graph.target)
-        ]
-        arrays += [self.measure.below, self.measure.chance, self.maps.augmented()]
-        return backend.resident(self.key, lambda: tuple(map(backend.upload, arrays)))
+    def tree_on(self, backend: Backend) -> Tree:
+        tables = backend.resident(
+            self.key, lambda: tuple(backend.upload(getattr(self.tree, name)) for name in _TABLES)
+        )
+        return Tree(self.tree.d, self.tree.frame, *tables)
+
+    def roots(self, scale: Floats, offset: Floats) -> Pieces:
+        """The whole set, with its masses, under the map z → scale · z + offset."""
+        placing = Maps(np.diag(scale)[None], offset[None])
+        return Pieces.of(placing, self.measure.start, self.measure.start_mass)
 
     def pool_bits(self, samples: int) -> int:
-        """A larger pool takes longer to walk, and a smaller one needs more pieces."""
+        """A larger pool takes longer to walk, and a smaller one needs more pieces.
+
+        Their sum is least for a size that grows as the root of the samples.
+        """
         states = self.measure.graph.size
-        size = min(samples / 8, 1 << 16, 4 * math.sqrt(samples / states))
+        size = min(samples / 8, 4 * math.sqrt(samples / states))
         size = min(size, _POOL_POINTS / states, _POOL_STEPS / states / self.steps)
-        return max(3, int(math.log2(size)))
+        return min(max(int(math.log2(size)), _POOL_BITS[0]), _POOL_BITS[-1])
 
     def pool(self, backend: Backend, bits: int, seed: int, threads: int = 1) -> Buffer:
-        """2^bits points of each state's set, one plane for each coordinate."""
+        """2^bits points of each state's set, one plane for each coordinate.
+
+        Inside a task of the backend, `threads` must be 1.
+        """
+        walkers = self.measure.graph.size << bits
+        batch = max(_LEAST_WALKERS, min(int(_WALK_LAUNCH_STEPS / self.steps), walkers // threads))
+        most_steps = int(20 * self.steps + _SPARE_STEPS)
 
         def walk() -> tuple[Buffer]:
-            walkers = self.measure.graph.size << bits
-            pool, tables = backend.zeros((self.d, walkers), np.float32), self.tables(backend)
-            batch = max(256, min(int(_LAUNCH_STEPS / self.steps), 1 << 14))
-            most_steps = np.int32(20 * self.steps + 20_000)
+            pool = backend.run(lambda: backend.empty((self.d, walkers), np.float32))
 
-            def launch(begin: int) -> None:
-                settings = (*int32s(self.d, begin, bits), np.uint64(seed), most_steps)
-                count = min(batch, walkers - begin)
-                backend.launch("walk", count, *settings, *tables, np.int32(walkers), pool)
+            def launch(first: int) -> None:
+                call = Walk(self.tree_on(backend), first, bits, seed, most_steps, walkers, pool)
+                backend.launch(call, min(batch, walkers - first))
 
-            list(in_parallel(launch, range(0, walkers, batch), threads, 2 * threads))
+            def task(first: int) -> None:
+                backend.run(lambda: launch(first))
+
+            firsts = range(0, walkers, batch)
+            list(map(task, firsts) if threads == 1 else in_parallel(task, firsts, threads, threads))
             return (pool,)
 
         return backend.resident((self.key, bits, seed), walk)[0]
 
+    def pool_points(self, backend: Backend, bits: int, seed: int, places: Ints) -> Floats:
+        """Some points of the pool, a row each."""
+        pool = backend.run(lambda: backend.download(self.pool(backend, bits, seed)))
+        return pool[:, places].T.astype(float)
+
+    def cut_sizes(self, backend: Backend, scale: Floats, octaves: int) -> Floats:
+        """About how many pieces the cuts have whose frames reach 1, 2^-1/2, 2^-1, … 2^-octaves.
+
+        The frame's own half-sides are `scale`. The estimate is good for an even measure.
+        """
+        shape = (1 << _PROBE_BITS, 2 * octaves + 1)
+
+        def probe() -> Floats:
+            masses, tree = backend.empty(shape, np.float64), self.tree_on(backend)
+            call = Probe(tree, _PROBE_BITS, backend.upload(scale), shape[1], masses)
+            backend.launch(call, shape[0])
+            return backend.download(masses)
+
+        with np.errstate(divide="ignore", over="ignore"):
+            return (1 / backend.run(probe)).mean(axis=0)
+
+    def cut(self, backend: Backend, roots: Pieces, reach: float) -> Iterator[Pieces]:
+        """Batches of the pieces whose frames have just shrunk to `reach`, in no fixed order."""
+        tree, count = self.tree_on(backend), 0
+        for done in backend.descend(tree, Cut(reach), backend.upload(roots.to_rows()), self.d):
+            count += len(done.leaves)
+            check_limit("cut_pieces", count, "the set splits into at least {} pieces")
+            if len(done.leaves):
+                yield Pieces.from_rows(backend.download(done.leaves), self.d, self.d)
+
 
 def chaos_scene(system: System) -> Scene:
+    """With the measure that pictures show."""
     return system.remember("chaos scene", lambda: _scene(system, system.measure()))
 
 
+def even_scene(system: System) -> Scene:
+    """With a measure that fills the set evenly, whatever the weights."""
+    if not is_weighted(system.model):
+        return chaos_scene(system)
+    return system.remember("even scene", lambda: _scene(system, system.even_measure()))
+
+
 def set_scene(system: System) -> Scene:
-    """For work on the set alone, where weights do not matter."""
+    """For work on the set alone, where no measure matters."""
     return system.remember("set scene", lambda: _scene(system, equal_measure(system.automaton)))
 
 
 def _scene(system: System, measure: Measure) -> Scene:
     maps, graph = system.maps.padded(), measure.graph
-    shrinking = -np.log(np.maximum(maps.norms(), 1e-6))[graph.letter] @ measure.chance / graph.size
-    if not system.descends:
+    boxes = np.zeros((graph.size, 3, maps.d))
+    if system.descends:
+        (origin, radius), steps = _bounding_frame(system, measure), _walk_steps(system, measure)
+        extent = system.extent(graph)
+        boxes[:, :, : system.maps.d] = np.stack([extent.centre, extent.half, extent.anchor], axis=1)
+        boxes[:, [0, 2]] -= origin
+        boxes /= radius
+    else:
         system.check_walkable()
-        points = average_contraction(measure, maps)[1]
-        origin, radius = _frame(*np.quantile(points, [0.05, 0.95], axis=0))
-        return Scene(
-            measure, maps.in_frame(origin, radius), origin, radius, None, system.walk_steps()
-        )
-    steps = 14 / float(shrinking) if shrinking > 0.02 else min(system.walk_steps(), 14_000)
-    box = system.extent(graph)
-    boxes = np.stack([box.centre, box.half, box.anchor], axis=1)
-    boxes = np.pad(boxes, [(0, 0), (0, 0), (0, maps.d - system.maps.d)])
-    low, high = box.span(np.arange(graph.size))
+        points = average_contraction(measure, maps).points
+        (origin, radius), steps = _frame(*np.quantile(points, _BULK, axis=0)), system.walk_steps()
+        boxes[:, 1] = _UNBOUNDED_FRAME
+    maps = maps.in_frame(origin, radius)
+    first, letter, target = (x.astype(np.int32) for x in (graph.first, graph.letter, graph.target))
+    tree = Tree(
+        maps.d, 1.0, first, letter, target, measure.below, measure.chance, maps.augmented(), boxes
+    )
+    if not system.descends:
+        tree = replace(tree, frame=_UNBOUNDED_FRAME)
+    return Scene(measure, maps, origin, radius, tree, steps)
+
+
+def _walk_steps(system: System, measure: Measure) -> float:
+    """From the maps' norms if they shrink briskly, and otherwise from the Lyapunov exponent."""
+    graph, norms = measure.graph, np.maximum(system.maps.norms(), _LEAST_NORM)
+    shrinking = float(-np.log(norms)[graph.letter] @ measure.chance) / graph.size
+    if shrinking > _SLOW_SHRINKING:
+        return _LOG_SHRINKING / shrinking
+    return min(system.walk_steps(), _LOG_SHRINKING / (1 - SLOWEST_RATIO))
+
+
+def _bounding_frame(system: System, measure: Measure) -> tuple[Floats, Floats]:
+    graph = measure.graph
+    low, high = system.extent(graph).span(np.arange(graph.size))
     size, outer = (high - low).max(), system.unrestricted_extent()
-    if size <= _ROUNDING * np.abs(maps.offset[graph.letter]).max():
+    if size <= _POINT_SIZE * np.abs(system.maps.offset[graph.letter]).max():
         low = high = (low + high) / 2
-    elif outer and 32 * size >= outer.half.max():
+    elif outer and _OUTER_FRAME_EXCESS * size >= outer.half.max():
         # The box of the maps with no rules is the better frame: its images are the address cells.
         low, high = outer.span(np.zeros(1, np.int64))
-    origin, radius = _frame(*np.pad([low, high], [(0, 0), (0, maps.d - len(low))]))
-    boxes[:, [0, 2]] -= origin
-    return Scene(measure, maps.in_frame(origin, radius), origin, radius, boxes / radius, steps)
+    return _frame(*np.pad([low, high], [(0, 0), (0, int(len(low) == 1))]))
 
 
 def _frame(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """A centre and half-sides, less their last digits, so that a unit square comes out exact."""
     size, distance = float((high - low).max()), float(np.abs(high).max())
-    size = size if size > _ROUNDING * distance else max(distance, 1.0)
-    unit = 2.0 ** (math.frexp(size)[1] - 42)
+    size = size if size > _POINT_SIZE * distance else max(distance, 1.0)
+    unit = 2.0 ** (math.frexp(size)[1] - _FRAME_BITS)
     centre, half = (np.round(x / unit) * unit for x in ((high + low) / 2, (high - low) / 2))
-    return centre, np.maximum(half, unit * 2.0**32)
-
-
-def host_points(scene: Scene, backend: Backend, bits: int, seed: int, places: Ints) -> Floats:
-    """Some points of the pool, a row each."""
-    return np.asarray(backend.download(scene.pool(backend, bits, seed))[:, places].T, float)
+    return centre, np.maximum(half, unit * _THINNEST_FRAME)

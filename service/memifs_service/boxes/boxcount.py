@@ -1,87 +1,98 @@
 """The box dimension of a model, a picture or points. Each lays its grid to fit what it counts."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from memifs._core.errors import InputError
+from memifs._core.limits import LIMITS
 from memifs._core.results import BoxCount
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
-from memifs_service.backends.scene import chaos_scene
-from memifs_service.boxes import scaling
-from memifs_service.boxes.occupied import MOST_LEVELS, Boxes
+from memifs_service.boxes import points, scaling
+from memifs_service.boxes.masses import Masses
+from memifs_service.boxes.models import ModelBoxes
 from memifs_service.boxes.pixels import PixelBoxes
-from memifs_service.boxes.sampled import sampled_counts
-from memifs_service.geometry import cut
 from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
+from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 from memifs_service.theory.spectrum import checked_orders
 
-_PIECES = 6_000_000
-_SETTLED = 0.006
-_PIECES_ACROSS_A_BOX = 3
-_DATA_DOUBT = 0.02  # over the few scales that data spans, the line can tilt without bending
+_SETTLED_WIDTH = 0.012  # an interval this narrow gains nothing from a sample of finer boxes
+_MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight line can tilt
+_DATA_DOUBT = 0.02  # over the few scales that data spans, it can tilt further without bending
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
+_LEVELLED_OFF = 0.98  # of the distinct points. Counts are shown to one level past this.
+_RESOLVED_MASS = 1 << 10  # in the integer masses' units. A lighter box's mass is mostly rounding.
 
 
-def count_model(system: System, orders: Sequence[float], backend: Backend) -> BoxCount:
-    """Counts the centres of pieces well under the finest box, so that no chance is involved."""
+@dataclass(frozen=True)
+class _Counts:
+    """The occupied boxes of each side in `scales`, in d dimensions. The slope is fitted on `run`."""
+
+    scales: Floats
+    counts: Ints
+    run: slice
+    d: int
+
+
+def count_model(
+    system: System, orders: Sequence[float], backend: Backend, threads: int = 1
+) -> BoxCount:
+    """Counts the boxes that the set meets, whatever its weights. Those decide D_q for q ≠ 0."""
     system.descending("box counting")
-    orders, d, scene = checked_orders(orders), system.maps.d, chaos_scene(system)
-    sides = _fitted_sides(scene.radius[:d])
-    maps = system.maps.in_frame(scene.origin[:d] - scene.radius[:d], 2 * sides)
-    start = cut.whole(scene.measure.start, scene.measure.start_mass, d)
-    size = cut.affordable_size(
-        system.even_measure(), maps, _PIECES, 2.0 ** -(MOST_LEVELS[d] - 6 * (d == 1) + 2)
-    )
-    levels = max(0, math.floor(-math.log2(size * _PIECES_ACROSS_A_BOX)))
-    boxes, centre = Boxes(backend, d, levels), scene.radius[None, :d] / sides / 2
-    for pieces in cut.cut(scene.measure, maps, start, size):
-        boxes.add(pieces.maps(centre), pieces.mass)
-    counts = boxes.counts()
-    scales = 2 * sides.max() * 0.5 ** np.arange(MOST_LEVELS[d] + 1)
-    result = _result(
-        boxes, scales[: len(counts)], counts, scaling.finest_half(counts), orders, backend
-    )
-    if result.high - result.low < 2 * _SETTLED:
-        return result
-    sampled = sampled_counts(scene.measure, maps, centre, min(MOST_LEVELS[d], 40), backend)
-    if len(sampled) < len(counts) + 3:
-        return result
-    joint = len(counts) - 2
-    longer = np.r_[
-        counts[:joint], np.rint(sampled[joint:] * counts[joint] / sampled[joint])
-    ].astype(np.int64)
-    deep = _result(boxes, scales[: len(longer)], longer, scaling.finest_half(longer), (), backend)
-    note = (
-        f"counts for boxes under {scales[joint]:.3g} are estimated from a sample; "
-        "D_q for q ≠ 0 uses coarser boxes"
-    )
-    renyi = tuple(x if q else deep.dimension for q, x in zip(result.q, result.renyi, strict=True))
-    return replace(deep, q=result.q, renyi=renyi, warnings=(*deep.warnings, note))
+    orders, boxes = checked_orders(orders), ModelBoxes(backend, system)
+
+    def fitted(counts: Ints) -> BoxCount:
+        scales = boxes.side * 0.5 ** np.arange(len(counts))
+        found = _Counts(scales, counts, scaling.finest_half(counts), system.maps.d)
+        return _result(found, backend, _MODEL_DOUBT)
+
+    def dimension() -> BoxCount:
+        full = fitted(boxes.full_counts())
+        if full.high - full.low < _SETTLED_WIDTH:
+            return full
+        if len(counts := boxes.sampled_counts()) == len(full.all_counts):
+            return full
+        note = (
+            f"counts for boxes under {full.all_scales[-1]:.3g} are estimated from a sample; "
+            "D_q for q ≠ 0 uses coarser boxes"
+        )
+        deep = fitted(counts)
+        return replace(deep, warnings=(*deep.warnings, note))
+
+    tasks = (dimension, boxes.masses if any(orders) else list)
+    result, masses = in_parallel(lambda task: task(), tasks, min(threads, backend.most_threads), 2)
+    assert isinstance(result, BoxCount) and isinstance(masses, list)
+    renyi = {q: _model_renyi(masses, q) for q in orders if q}
+    return _with_renyi(result, orders, renyi)
+
+
+def _model_renyi(masses: list[Masses], q: float) -> float:
+    """For q < 0 the lightest boxes decide, so only levels where they are resolved can be used."""
+    if q < 0:
+        resolved = sum(level.mass[0] >= _RESOLVED_MASS for level in masses)
+        masses = masses[: max(resolved, scaling.FEWEST_SCALES)]
+    run = scaling.finest_half(np.array([level.boxes.sum() for level in masses], np.int64))
+    return _renyi(np.log(2.0 ** np.arange(len(masses)))[run], masses[run], q)
 
 
 def count_points(rows: Rows, orders: Sequence[float], backend: Backend) -> BoxCount:
-    orders, (low, high) = checked_orders(orders), rows.span()
-    if not (high > low).any():
-        raise InputError("there is too little to measure: all the points are the same")
-    boxes, sides = (
-        Boxes(backend, rows.columns, MOST_LEVELS[rows.columns]),
-        _fitted_sides(high - low),
-    )
-    for block in rows:
-        boxes.add((block - low) / sides, np.ones(len(block)))
+    orders, (low, high) = checked_orders(orders), points.span(backend, rows)
+    sides = scaling.fitted_sides(high - low)
+    boxes = points.PointBoxes(backend, rows, low, sides)
     counts = boxes.counts()
-    distinct = counts[-1] if boxes.levels == MOST_LEVELS[rows.columns] else len(rows)
     scales = sides.max() * 0.5 ** np.arange(len(counts))
-    usable = int(np.count_nonzero(counts <= distinct / _POINTS_IN_A_BOX))
+    usable = int(np.count_nonzero(counts <= min(counts[-1] / _POINTS_IN_A_BOX, LIMITS["boxes"])))
     run = scaling.straightest(-np.log(scales[:usable]), counts[:usable])
-    shown = int(counts.searchsorted(0.98 * counts[-1])) + 2
-    return _result(boxes, scales[:shown], counts[:shown], run, orders, backend, _DATA_DOUBT)
+    shown = int(counts.searchsorted(_LEVELLED_OFF * counts[-1])) + 2
+    result = _result(
+        _Counts(scales[:shown], counts[:shown], run, rows.columns), backend, _DATA_DOUBT
+    )
+    masses = boxes.masses(counts[: run.stop])[run] if any(orders) else []
+    renyi = {q: _renyi(-np.log(scales[run]), masses, q) for q in orders if q}
+    return _with_renyi(result, orders, renyi)
 
 
 def count_picture(ink: Ink, orders: Sequence[float], backend: Backend) -> BoxCount:
@@ -89,44 +100,42 @@ def count_picture(ink: Ink, orders: Sequence[float], backend: Backend) -> BoxCou
     orders, boxes = checked_orders(orders), PixelBoxes(backend, ink.mass)
     scales, counts = boxes.scales(), boxes.counts()
     run = scaling.straightest(-np.log(scales), counts)
-    result = _result(boxes, scales, counts, run, orders, backend, _DATA_DOUBT)
-    return replace(result, ink=ink.description)
+    result = _result(_Counts(scales, counts, run, 2), backend, _DATA_DOUBT)
+    masses = boxes.masses(run) if any(orders) else []
+    renyi = {q: _renyi(-np.log(scales[run]), masses, q) for q in orders if q}
+    return replace(_with_renyi(result, orders, renyi), ink=ink.description)
 
 
-def _fitted_sides(extent: Floats) -> Floats:
-    """A near-cube whose grid ends on the far side of the set along every axis."""
-    extent = np.where(extent > 1e-9 * extent.max(), extent, extent.max())
-    return np.asarray(extent * 2 ** np.round(np.log2(extent.max() / extent)))
-
-
-def _result(
-    boxes: Boxes | PixelBoxes,
-    scales: Floats,
-    counts: Ints,
-    run: slice,
-    orders: Sequence[float],
-    backend: Backend,
-    least_doubt: float = 0.002,
-) -> BoxCount:
-    x, y = -np.log(scales[run]), np.log(counts[run])
+def _result(found: _Counts, backend: Backend, least_doubt: float) -> BoxCount:
+    """The dimension is the slope of log N(ε) against log(1/ε)."""
+    scales, counts = found.scales[found.run], found.counts[found.run]
+    x, y = -np.log(scales), np.log(counts)
     value, doubt = scaling.slope(x, y), scaling.half_width(x, y) + least_doubt
-    low, value, high = np.clip([value - doubt, value, value + doubt], 0, boxes.d).tolist()
-    notes, others = scaling.warnings(x, y), [q for q in orders if q]
-    entropies = boxes.entropies(others, run).T if others else np.zeros(0)
-    renyi = {q: max(0.0, scaling.slope(x, each)) for q, each in zip(others, entropies, strict=True)}
-    if min(orders, default=0) < 0:
-        notes.append("for q < 0 the emptiest boxes decide, so those estimates are poor")
+    low, value, high = np.clip([value - doubt, value, value + doubt], 0, found.d).tolist()
     return BoxCount(
         dimension=value,
         low=low,
         high=high,
         status="estimate",
-        scales=tuple(scales[run].tolist()),
-        counts=tuple(counts[run].tolist()),
-        all_scales=tuple(scales.tolist()),
-        all_counts=tuple(counts.tolist()),
-        q=tuple(orders),
-        renyi=tuple(renyi.get(q, value) for q in orders),
+        scales=tuple(scales.tolist()),
+        counts=tuple(counts.tolist()),
+        all_scales=tuple(found.scales.tolist()),
+        all_counts=tuple(found.counts.tolist()),
+        q=(),
+        renyi=(),
         backend=backend.name,
-        warnings=tuple(notes),
+        warnings=tuple(scaling.warnings(x, y)),
     )
+
+
+def _renyi(x: Floats, masses: Sequence[Masses], q: float) -> float:
+    """D_q is the slope of the Rényi entropy against x = log(1/ε) (Hentschel and Procaccia, 1983)."""
+    return max(0.0, scaling.slope(x, np.array([level.entropy(q) for level in masses])))
+
+
+def _with_renyi(result: BoxCount, orders: Sequence[float], renyi: dict[float, float]) -> BoxCount:
+    notes = result.warnings
+    if min(orders, default=0) < 0:
+        notes += ("for q < 0 the emptiest boxes decide, so those estimates are poor",)
+    values = tuple(renyi.get(q, result.dimension) for q in orders)
+    return replace(result, q=tuple(orders), renyi=values, warnings=notes)

@@ -12,7 +12,7 @@ from memifs_service.cancellation import checkpoint
 
 _BLOCK_ROWS = 1 << 19  # a few megabytes: little memory, and few steps of Python
 _DOUBLE_BYTES = 8
-_LARGEST_COORDINATE = 1e150  # its square is still a double
+LARGEST_COORDINATE = 1e150  # its square is still a double
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Rows:
         """The least and greatest of each column. Raises InputError for an unusable number."""
         ends, done = [], 0
         for block in self:
-            bad = np.flatnonzero(~(np.abs(block) < _LARGEST_COORDINATE))
+            bad = np.flatnonzero(~(np.abs(block) < LARGEST_COORDINATE))
             if len(bad):
                 row = done + bad[0] // self.columns + 1
                 raise InputError(f"point {row} is NaN, infinite or larger than 1e150")

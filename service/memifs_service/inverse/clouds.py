@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -11,14 +11,20 @@ import scipy
 from memifs._core.errors import InputError
 from memifs._core.results import Distance
 from memifs_service.arrays import Floats, Ints
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.scene import even_scene
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry import cut
-from memifs_service.geometry.maps import times
 from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
+from memifs_service.inverse.hausdorff import model_distance
 from memifs_service.system import System
 
-MOST_POINTS = 500_000
+MOST_POINTS = 500_000  # a k-d tree of so many is built and searched in a few seconds
+_OCTAVES = 40  # a model is cut no finer than 2^-40 of its size, which doubles still place well
+_BAND_PIXELS = 1 << 20  # of a picture are turned into points at a time
+_KEY_BITS = 21  # for each coordinate of a cell, so that three fit one integer
+_FINEST_GRID = 2 ** (_KEY_BITS - 2)  # cells across, with room for points outside the extent
+_FIRST_SAMPLE = 512  # points, whose farthest gives a bound that rules most others out
 _QUERIES = 256  # between checkpoints. One from far outside a dense cloud can take a millisecond.
 Shape = System | Ink | Rows
 
@@ -33,15 +39,15 @@ class Cloud:
     warnings: tuple[str, ...] = ()
 
 
-def cloud(shape: Shape, d: int, most: int = MOST_POINTS) -> Cloud:
+def cloud(shape: Shape, d: int, backend: Backend, most: int = MOST_POINTS) -> Cloud:
     if isinstance(shape, System):
-        return model_cloud(shape, 0, most)
+        return model_cloud(shape, 0, backend, most)
     if isinstance(shape, Rows):
         low, high = shape.span()
         return Cloud(*thinned(shape, float((high - low).max()), most))
     corner, pixel, notes = shape.placed()
     lit = shape.mass if d == 2 else shape.mass.max(axis=0, keepdims=True)
-    band = max(1, (1 << 20) // lit.shape[1])
+    band = max(1, _BAND_PIXELS // lit.shape[1])
     blocks = (
         (corner + (np.argwhere(lit[top : top + band])[:, ::-1] + [0.5, top + 0.5]) * pixel)[:, :d]
         for top in range(0, len(lit), band)
@@ -62,19 +68,29 @@ def dimension_of(*shapes: Shape) -> int:
     return spaces.pop() if spaces else 2
 
 
-def model_cloud(system: System, state: int, most: int) -> Cloud:
-    """A point of each piece of a cut through one state's set."""
+def model_cloud(system: System, state: int, backend: Backend, most: int) -> Cloud:
+    """A point of each piece of a cut through one state's set, in an order that their addresses fix."""
     system.descending("a distance")
-    measure, box, maps = system.even_measure(), system.extent(system.automaton), system.maps
-    size = cut.affordable_size(measure, maps, most, 2.0**-40)
-    blocks, error = [], 0.0
-    for pieces in cut.cut(measure, maps, cut.whole(np.array([state]), np.ones(1), maps.d), size):
-        blocks.append(pieces.maps(box.anchor[pieces.state]))
-        farthest = (np.abs(box.anchor - box.centre) + box.half)[pieces.state]
-        error = max(
-            error, float(np.linalg.norm(times(np.abs(pieces.linear), farthest), axis=1).max())
-        )
-    points, moved = thinned(blocks, 2 * float(box.half.max()), 2 * most)
+    scene, d = even_scene(system), system.maps.d
+    radius = float(scene.radius.max())
+    counts = system.remember(
+        "cut sizes", lambda: scene.cut_sizes(backend, scene.radius / radius, _OCTAVES)
+    )
+    half_octaves = max(int(np.count_nonzero(np.maximum.accumulate(counts) <= most)) - 1, 0)
+    root = replace(scene.roots(scene.radius, scene.origin), state=np.array([state]))
+
+    def task() -> tuple[Floats, float]:
+        keys, points, error = [], [], 0.0
+        for pieces in scene.cut(backend, root, radius * 0.5 ** (half_octaves / 2)):
+            spans = pieces.spans(scene.tree)
+            farthest = np.abs(spans.point - spans.offset - spans.middle) + spans.half
+            error = max(error, float(np.linalg.norm(farthest, axis=0).max()))
+            keys.append(pieces.key)
+            points.append(spans.point[:d].T)
+        return np.concatenate(points)[np.argsort(np.concatenate(keys))], error
+
+    found, error = backend.run(task)
+    points, moved = thinned([found], 2 * radius, 2 * most)
     return Cloud(points, error + moved)
 
 
@@ -86,7 +102,7 @@ def thinned(blocks: Iterable[Floats], extent: float, most: int) -> tuple[Floats,
         kept = block if kept is None else np.concatenate([kept, block])
         while len(kept) > most:
             # Each grid's cells are unions of the last one's, so that errors do not add up.
-            kept = _one_to_a_cell(kept, cell := cell or extent / 2**19 or 1.0)
+            kept = _one_to_a_cell(kept, cell := cell or extent / _FINEST_GRID or 1.0)
             if len(kept) > most:
                 cell *= 2
     assert kept is not None
@@ -96,7 +112,9 @@ def thinned(blocks: Iterable[Floats], extent: float, most: int) -> tuple[Floats,
 def _one_to_a_cell(points: Floats, cell: float) -> Floats:
     checkpoint()
     place = np.floor(points / cell)
-    key = (place - place.min(axis=0)).astype(np.int64) @ (1 << 21 * np.arange(points.shape[1]))
+    key = (place - place.min(axis=0)).astype(np.int64) @ (
+        1 << _KEY_BITS * np.arange(points.shape[1])
+    )
     order = np.argsort(key)
     return points[order[np.append(True, np.diff(key[order]) != 0)]]
 
@@ -122,7 +140,7 @@ def hausdorff(one: Floats, other: Floats) -> float:
 
 def _farthest(points: Floats, tree: scipy.spatial.KDTree) -> float:
     """A search within a factor of two is far quicker, and rules out most of the points."""
-    farthest = float(nearest_in(tree, points[:: len(points) // 512 + 1])[0].max())
+    farthest = float(nearest_in(tree, points[:: len(points) // _FIRST_SAMPLE + 1])[0].max())
     for start in range(0, len(points), _QUERIES):
         checkpoint()
         block = points[start : start + _QUERIES]
@@ -132,9 +150,12 @@ def _farthest(points: Floats, tree: scipy.spatial.KDTree) -> float:
     return farthest
 
 
-def distance(first: Shape, second: Shape) -> Distance:
+def distance(first: Shape, second: Shape, backend: Backend, threads: int) -> Distance:
+    """The farthest that any point of either set is from the other set."""
     d = dimension_of(first, second)
-    one, other = cloud(first, d), cloud(second, d)
+    if isinstance(first, System) and isinstance(second, System):
+        return model_distance(first, second, backend, threads)
+    one, other = cloud(first, d, backend), cloud(second, d, backend)
     value, error = hausdorff(one.points, other.points), one.error + other.error
     notes = tuple(dict.fromkeys(one.warnings + other.warnings))
     return Distance(value, max(value - error, 0.0), value + error, notes)

@@ -14,6 +14,7 @@ import numpy as np
 from memifs._core.maps import Map
 from memifs._core.results import Fit
 from memifs_service.arrays import Floats, Ints
+from memifs_service.backends.backend import Backend
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.tolerances import TINY
@@ -53,16 +54,16 @@ _OVER_RELAXATION = 1.7  # nearest points understate the way to go; from 2 up, st
 _LEAST_VARIANCE = 1e-4  # added along each axis, so that a flat set's spread has an inverse
 
 
-def fit(system: System, shape: Shape) -> Fit:
+def fit(system: System, shape: Shape, backend: Backend) -> Fit:
     """Move the maps towards the target `shape`, and keep them if the collage distance falls."""
-    target = target_cloud(system, shape)
-    before, d = measure_collage(system, target), system.maps.d
+    target = target_cloud(system, shape, backend)
+    before, d = measure_collage(system, target, backend), system.maps.d
     # Work where the target has unit size, so that all coefficients count alike.
     middle, size = target.points.mean(axis=0), float(np.ptp(target.points, axis=0).max()) or 1.0
     rough = system.maps.in_frame(middle, np.full(d, size))
     maps = _search(system, rough, (target.points - middle) / size)
     improved = _with_maps(system, maps.in_frame(-middle / size, np.full(d, 1 / size)))
-    after, notes = measure_collage(improved, target), target.warnings
+    after, notes = measure_collage(improved, target, backend), target.warnings
     if after.collage_distance >= before.collage_distance:
         improved, after = system, before
         notes += ("no better maps were found near these, so the model is unchanged",)

@@ -4,6 +4,7 @@ A word is seen if there is ink on a pixel that only its region touches. Regions 
 maps with no rules.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -13,11 +14,11 @@ from memifs._core.errors import InputError
 from memifs._core.model import Model
 from memifs._core.results import Inference
 from memifs_service.arrays import Bools, Floats, Ints, distinct
-from memifs_service.backends.backend import HAIR
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.descent import CELL_TOLERANCE, Pieces
 from memifs_service.backends.scene import set_scene
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry import cut
-from memifs_service.geometry.maps import Maps, times
+from memifs_service.geometry.maps import Maps
 from memifs_service.inputs.picture import Ink, halved
 from memifs_service.system import System
 
@@ -60,7 +61,7 @@ class _Incidence:
         return _Incidence(pixel, word, length, self.letters)
 
 
-def infer(ink: Ink, model: Model, longest: int) -> Inference:
+def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
     """The minimal words whose regions have no ink, for the maps of `model` without its rules.
 
     Words are examined to the length `longest`, or to a default if that is 0, and only as far as
@@ -79,13 +80,13 @@ def infer(ink: Ink, model: Model, longest: int) -> Inference:
     affordable = int(np.log(_MOST_WORDS) / np.log(max(len(system.maps), 2)) + _ROUND_UP)
     depth = min(longest or _DEFAULT_DEPTH, visible, affordable)
     if depth < longest:
-        notes += (
-            f"words longer than {depth} were not examined: "
-            f"the picture shows them only to length {visible}",
-        )
+        cause = f"the picture shows them only to length {visible}"
+        if affordable < visible:
+            cause = f"there would be more than {_MOST_WORDS:,} of them"
+        notes += (f"words longer than {depth} were not examined: {cause}",)
     if d == 2:
         bitmap = _coarsened(bitmap, across * ratio**depth)
-    incidence = _incidence(system, bitmap, depth)
+    incidence = _incidence(system, bitmap, depth, backend)
     notes += _check_stray_ink(bitmap.lit, incidence)
     words, undecided = _minimal_empty(incidence, bitmap.lit.ravel())
     if undecided:
@@ -134,7 +135,7 @@ def _coarsened(bitmap: _Bitmap, region: float) -> _Bitmap:
     return bitmap
 
 
-def _incidence(system: System, bitmap: _Bitmap, depth: int) -> _Incidence:
+def _incidence(system: System, bitmap: _Bitmap, depth: int, backend: Backend) -> _Incidence:
     """Cut each word's region into pieces at most a pixel wide, and see where their corners fall."""
     scene, n = set_scene(system), len(system.maps)
     height, width = bitmap.lit.shape
@@ -147,20 +148,20 @@ def _incidence(system: System, bitmap: _Bitmap, depth: int) -> _Incidence:
         parent, letter = np.divmod(np.arange(len(regions) * n), n)
         regions = regions[parent].after(scene.maps[letter])
     count = len(regions)
-    start = cut.Cylinders(
-        regions.linear, regions.offset, np.zeros(count, np.int64), np.ones(count), np.arange(count)
-    )
-    pairs = []
-    # Sizes are half widths. Boxes are drawn in a little, so that one that only borders on a pixel
-    # does not count as touching it.
-    for pieces in cut.cut(scene.measure, scene.maps, start, 0.5 + HAIR):
-        half = np.maximum(times(np.abs(pieces.linear), np.ones((1, 2))) - 2 * HAIR, 0)
-        for sign in [(-1, -1), (-1, 1), (1, -1), (1, 1)]:
-            x, y = np.floor(pieces.offset + half * sign).T
-            inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
-            pixel = (y * width + x)[inside].astype(np.int64)
-            pairs.append(distinct(pixel * count + pieces.root[inside]))
-    pixel, word = np.divmod(distinct(np.concatenate(pairs)), count)
+    roots = replace(Pieces.of(regions, np.zeros(count, np.int64)), label=np.arange(count))
+
+    def pairs() -> Iterator[Ints]:
+        # Boxes are drawn in a little, so that one that only borders on a pixel does not touch it.
+        for pieces in scene.cut(backend, roots, 0.5 + CELL_TOLERANCE):
+            spans = pieces.spans(scene.tree)
+            half = np.maximum(spans.reach - 2 * CELL_TOLERANCE, 0)
+            for sign in [(-1, -1), (-1, 1), (1, -1), (1, 1)]:
+                x, y = np.floor(spans.offset + half * np.c_[sign].T)
+                inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+                pixel = (y * width + x)[inside].astype(np.int64)
+                yield distinct(pixel * count + pieces.label[inside])
+
+    pixel, word = np.divmod(distinct(np.concatenate(backend.run(lambda: list(pairs())))), count)
     return _Incidence(pixel, word, depth, n)
 
 

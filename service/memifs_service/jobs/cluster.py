@@ -9,14 +9,14 @@ from typing import Any
 from uuid import uuid4
 
 from memifs._core.errors import BackendError, InputError, MemifsError
+from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.choice import Backends
 from memifs_service.cancellation import checkpoint
-from memifs_service.pictures.aggregate import Packed, Packer
+from memifs_service.pictures.aggregate import TileEncoder, TileRows
 from memifs_service.pictures.canvas import Tile
-from memifs_service.rendering.pieces import Pieces
 from memifs_service.rendering.plan import Painter
+from memifs_service.rendering.render import Work
 
-Work = Iterator[tuple[Tile, Pieces]]
 _CONNECT_SECONDS = 20  # time for a scheduler that was started beside the server to come up
 _POLL_SECONDS = 0.2  # a render that waits for workers notices this soon that it was cancelled
 
@@ -27,10 +27,10 @@ def _worker_backends() -> Backends:
 
 
 def paint_tile(
-    painter: Painter, tile: Tile, pieces: Pieces, packer: Packer, name: str
-) -> tuple[Packed, str]:
+    painter: Painter, tile: Tile, pieces: Pieces, encoder: TileEncoder, name: str
+) -> tuple[TileRows, str]:
     backend, _ = _worker_backends().choose(name)
-    return packer(tile, painter.paint(backend, tile, pieces)), backend.name
+    return encoder(painter.paint(backend, tile, pieces, lambda _: None)), backend.name
 
 
 class Cluster:
@@ -53,10 +53,10 @@ class Cluster:
         self._client.close()
 
     def paint(
-        self, painter: Painter, work: Work, packer: Packer, backend: str
-    ) -> Iterator[tuple[Packed, str]]:
+        self, painter: Painter, work: Work, encoder: TileEncoder, backend: str
+    ) -> Iterator[tuple[TileRows, str]]:
         try:
-            yield from self._paint(painter, work, packer, backend)
+            yield from self._paint(painter, work, encoder, backend)
         except MemifsError:
             raise
         except Exception as error:  # Dask has no one class for a lost scheduler or a failing worker
@@ -65,8 +65,8 @@ class Cluster:
             ) from error
 
     def _paint(
-        self, painter: Painter, work: Work, packer: Packer, backend: str
-    ) -> Iterator[tuple[Packed, str]]:
+        self, painter: Painter, work: Work, encoder: TileEncoder, backend: str
+    ) -> Iterator[tuple[TileRows, str]]:
         client = self._client
         # A task, unlike scattered data, can be made again when its worker dies.
         shared = client.submit(pickle.loads, pickle.dumps(painter), key=f"painter-{uuid4()}")
@@ -76,7 +76,7 @@ class Cluster:
         while True:
             for tile, pieces in islice(work, window - len(pending)):
                 pending.add(
-                    client.submit(paint_tile, shared, tile, pieces, packer, backend, pure=False)
+                    client.submit(paint_tile, shared, tile, pieces, encoder, backend, pure=False)
                 )
             if not pending:
                 return

@@ -29,6 +29,9 @@ class Renderer:
             "auto" if self.cluster and options.backend == "cuda" else options.backend
         )
 
+    def scratch_aggregate(self, render: Render, folder: Path) -> Aggregate:
+        return render.scratch_aggregate(folder, for_cluster=self.cluster is not None)
+
     def write(
         self, render: Render, aggregate: Aggregate, path: Path
     ) -> Generator[float, None, None]:

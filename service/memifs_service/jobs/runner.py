@@ -16,7 +16,7 @@ from memifs_service.cancellation import checkpoint, stopping_when
 from memifs_service.errors import as_client_error
 from memifs_service.jobs.records import Jobs, Record, error_name, with_tuples
 from memifs_service.jobs.renderer import Renderer
-from memifs_service.pictures.aggregate import Aggregate
+from memifs_service.pictures.aggregate import StoredAggregate
 from memifs_service.pictures.encode import preview
 from memifs_service.rendering.render import Render
 from memifs_service.storage.models import Models
@@ -31,7 +31,7 @@ class _Running:
 
     id: str
     progress: float = 0.0
-    aggregate: Aggregate | None = None
+    aggregate: StoredAggregate | None = None
     abandoned: bool = False
 
 
@@ -142,10 +142,10 @@ class Runner:
             self.jobs.remove_files(record.id)
             folder.mkdir()
         result = self.result_of(record.id)
-        with closing(Aggregate(render.plan.canvas, tiles, durable=True)) as aggregate:
+        with closing(StoredAggregate(render.plan.canvas, tiles, durable=True)) as aggregate:
             _log.info(
                 "job started",
-                extra={"fields": {"job": record.id, "tiles_kept": len(aggregate.finished())}},
+                extra={"fields": {"job": record.id, "tiles_kept": len(aggregate.totals())}},
             )
             running.aggregate = aggregate
             for done in renderer.write(render, aggregate, result):

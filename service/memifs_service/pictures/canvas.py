@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from memifs._core.options import RenderOptions
 from memifs_service.arrays import Floats
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.chaos import SPARE_CELLS, Counters
+from memifs_service.backends.calls.record import Buffer
+from memifs_service.backends.calls.shade import STRIP_ROWS
+from memifs_service.colours import ADDRESS_COLOURS
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.view import Box, fractions, read_view
-from memifs_service.pictures.shade import LAYERS
 
-STRIP = 32  # tiles are stored, and pictures encoded, this many rows at a time
+_LARGEST_TILE = (2048, 512)  # 4 MiB of counters, which each thread can keep in the last cache
+_NARROWEST_TILE = 128  # in narrower ones, most pieces would cross an edge, and be plotted twice
+_HUGE_TILE_CELLS = 1 << 24  # 64 MiB of counters
+_HUGE_TILE_WIDTH = 4096
 
 
 @dataclass(frozen=True)
@@ -30,26 +38,51 @@ class Tile:
 
     @property
     def stride(self) -> int:
-        """An odd number of cache lines, so that rows fall in different sets, with one to spare."""
-        return (self.width + 31) // 16 * 16 | 16
+        """Room for the spare cells, in an odd number of cache lines, so that rows do not collide."""
+        return (math.ceil(self.width / SPARE_CELLS) + 1 | 1) * SPARE_CELLS
+
+    def counters(self, cells: Buffer) -> Counters:
+        """For cells of shape (layers, height, stride), with row 0 at the bottom."""
+        place = self.left, self.bottom, self.width, self.height, self.stride
+        return Counters(cells, cells.dtype.itemsize, len(cells), *place)
+
+    def blank_counters(self, backend: Backend, layers: int, dtype: DTypeLike) -> Counters:
+        return self.counters(backend.zeros((layers, self.height, self.stride), dtype))
+
+    def affordable_parts(self, backend: Backend) -> list[Tile]:
+        """The tile itself, or bands of it if the device is short of memory."""
+        step = backend.affordable(math.ceil(self.height / STRIP_ROWS)) * STRIP_ROWS
+        parts = []
+        for down in range(0, self.height, step):
+            rows = min(step, self.height - down)
+            bottom = self.bottom + self.height - down - rows
+            parts.append(replace(self, top=self.top + down, bottom=bottom, height=rows))
+        return parts
 
 
 @dataclass(frozen=True)
 class Canvas:
-    """With anti-aliasing, these pixels are finer than the picture's. A 1D model has one row."""
+    """With anti-aliasing, these pixels are finer than the picture's. A 1D model has one row.
+
+    There is a layer of counters for each colour.
+    """
 
     width: int
     height: int
     layers: int
     view: Box
-    is_strip: bool = False
+    is_line: bool = False
 
     @staticmethod
     def of(options: RenderOptions, d: int, letters: int) -> Canvas:
         fine = options.antialias
-        layers = min(letters, LAYERS) if options.color == "address" else 1
+        layers = min(letters, len(ADDRESS_COLOURS)) if options.color == "address" else 1
         height = 1 if d == 1 else options.height * fine
         return Canvas(options.width * fine, height, layers, read_view(options.view), d == 1)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
 
     @property
     def counters(self) -> int:
@@ -61,19 +94,20 @@ class Canvas:
         zoom = np.array([self.width / (x1 - x0), self.height / (y1 - y0)])
         linear = zoom[:, None] * fractions(camera) * fractions(radius)
         offset = zoom * (fractions(camera) @ fractions(origin) - [x0, y0])
-        if self.is_strip:
+        if self.is_line:
             linear[1], offset[1] = Fraction(0), Fraction(1, 2)
         return Maps(linear[None], offset[None])
 
     def few_tiles(self) -> list[Tile]:
         """For work that must be done in full for each tile."""
-        return self.tiles(1, (4096, 4096 if self.layers == 1 else 1024))
+        height = _HUGE_TILE_CELLS // _HUGE_TILE_WIDTH // (1 if self.layers == 1 else 4)
+        return self.tiles(1, (_HUGE_TILE_WIDTH, height))
 
-    def tiles(self, at_least: int, largest: tuple[int, int] = (2048, 512)) -> list[Tile]:
+    def tiles(self, at_least: int, largest: tuple[int, int] = _LARGEST_TILE) -> list[Tile]:
         """The layout depends on the request alone, so any machine can go on with a job."""
         width, height = largest
         while math.ceil(self.width / width) * math.ceil(self.height / height) < at_least:
-            if width == 128:
+            if width == _NARROWEST_TILE:
                 break
             width, height = (width // 2, height) if width > height else (width, height // 2)
         tiles: list[Tile] = []

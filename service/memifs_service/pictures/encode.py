@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -9,81 +10,102 @@ import numpy as np
 
 from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.shade import STRIP_ROWS, finished
 from memifs_service.cancellation import checkpoint, is_cancelled
+from memifs_service.colours import background_colour
 from memifs_service.parallel import in_parallel
 from memifs_service.pictures import png
 from memifs_service.pictures.aggregate import Aggregate
-from memifs_service.pictures.canvas import STRIP
-from memifs_service.pictures.shade import Shader, count_histogram
+from memifs_service.pictures.shade import Shader
+from memifs_service.pictures.tone import Tones, histogram_of
 
 _BANDS_AT_ONCE = 8  # so that memory does not grow with the number of cores
+_BAND_BYTES = 1 << 21  # long enough to outweigh a band's launches, and short enough for the cache
+_PLAIN_SHARE = 1 / 4  # of the time for a pyramid, what goes into the plain picture
+_PYRAMID_TILE = 256  # what viewers of pyramids expect
+_LINE_PREVIEW_ROWS = 32
 
 
-def encode(
-    aggregate: Aggregate, options: RenderOptions, recipe: str, path: Path, threads: int
-) -> Iterator[float]:
-    if options.format == "npy":
-        yield from _write_npy(aggregate, options, path)
-    elif options.format == "png":
-        yield from _write_png(aggregate, options, recipe, path, threads)
-    else:
-        plain = path.with_name("plain.png")
-        yield from (done / 4 for done in _write_png(aggregate, options, "", plain, threads))
-        _write_pyramid(plain, path, options.format)
-        plain.unlink()
+@dataclass(frozen=True)
+class Encoder:
+    """Writes the picture that `options` describe, with a `backend` for shading it."""
 
+    aggregate: Aggregate
+    options: RenderOptions
+    backend: Backend
+    threads: int
 
-def _write_npy(aggregate: Aggregate, options: RenderOptions, path: Path) -> Iterator[float]:
-    marks = options.algorithm == "deterministic"
-    dtype = np.dtype("u1" if marks else f"<u{max(4, aggregate.itemsize())}")
-    header = {"descr": dtype.str, "fortran_order": False, "shape": (options.height, options.width)}
-    with path.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, header)
-        start, row_bytes = file.tell(), options.width * dtype.itemsize
-        for top in range(0, options.height, STRIP):
-            checkpoint()
-            if parts := aggregate.band(0 if aggregate.canvas.is_strip else top):
-                counts = np.zeros((parts[0][1].shape[1], options.width), dtype)
-                for left, part in parts:
-                    counts[:, left : left + part.shape[2]] = part[0]
-                if aggregate.canvas.is_strip:  # a column's count is dealt among its rows
-                    row = np.arange(top, min(top + STRIP, options.height))[:, None]
-                    whole, rest = (counts, 0) if marks else np.divmod(counts, options.height)
-                    counts = (whole + (row < rest)).astype(dtype)
-                file.seek(start + top * row_bytes)
-                file.write(counts.data)
-            yield top / options.height
-        file.truncate(start + options.height * row_bytes)
+    def write(self, path: Path, recipe: str) -> Iterator[float]:
+        if self.options.format == "npy":
+            yield from self._write_npy(path)
+        elif self.options.format == "png":
+            yield from self._write_png(path, recipe)
+        else:
+            plain = path.with_name("plain.png")
+            yield from (done * _PLAIN_SHARE for done in self._write_png(plain, ""))
+            _write_pyramid(plain, path, self.options.format)
+            plain.unlink()
 
+    def _write_npy(self, path: Path) -> Iterator[float]:
+        """Blank strips are not written, which leaves holes in the file."""
+        width, height = self.options.width, self.options.height
+        is_marks = self.options.algorithm == "deterministic"
+        dtype = np.dtype("u1" if is_marks else f"<u{max(4, self.aggregate.count_bytes())}")
+        header = {"descr": dtype.str, "fortran_order": False, "shape": (height, width)}
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            start, row_bytes = file.tell(), width * dtype.itemsize
+            for top in range(0, height, STRIP_ROWS):
+                checkpoint()
+                if (counts := self._counts(top, dtype)) is not None:
+                    file.seek(start + top * row_bytes)
+                    file.write(counts.data)
+                yield top / height
+            file.truncate(start + height * row_bytes)
 
-def _write_png(
-    aggregate: Aggregate, options: RenderOptions, recipe: str, path: Path, threads: int
-) -> Iterator[float]:
-    canvas, shade = aggregate.canvas, Shader(options, aggregate.histogram())
-    height = options.height * options.antialias
+    def _counts(self, top: int, dtype: np.dtype[np.unsignedinteger]) -> Array | None:
+        """A strip of the whole array, or None if it is blank."""
+        canvas, height = self.aggregate.canvas, self.options.height
+        first = 0 if canvas.is_line else top
+        if not (parts := self.aggregate.band(first, first + STRIP_ROWS)):
+            return None
+        counts = np.zeros((min(STRIP_ROWS, canvas.height - first), canvas.width), dtype)
+        for part in parts:
+            for _, left, layers in part.on_host():
+                counts[:, left : left + layers.shape[2]] = layers[0]
+        if not canvas.is_line:
+            return counts
+        # A column's count is dealt among its rows, and a mark fills them all.
+        row = np.arange(top, min(top + STRIP_ROWS, height))[:, None]
+        whole, rest = (counts, 0) if dtype.itemsize == 1 else np.divmod(counts, height)
+        return (whole + (row < rest)).astype(dtype)
 
-    def shaded(parts: list[tuple[int, Array]], rows: int) -> png.Band:
-        return png.band(shade(parts, rows // options.antialias, options.width))
+    def _write_png(self, path: Path, recipe: str) -> Iterator[float]:
+        aggregate, options, fine = self.aggregate, self.options, self.options.antialias
+        shader = Shader(self.backend, aggregate.canvas, options, aggregate.histogram())
+        is_line, height = aggregate.canvas.is_line, options.height * fine
+        plain_row = shader.rows(aggregate.band(0, 1), 0, 1)[0] if is_line else shader.blank_row
+        step = STRIP_ROWS * max(1, _BAND_BYTES // (len(plain_row) * fine * STRIP_ROWS))
 
-    @cache
-    def repeated(rows: int) -> png.Band:
-        """Blank bands are all alike, and so are those of a 1D model."""
-        row = aggregate.band(0) if canvas.is_strip else []
-        return shaded([(left, counts.repeat(rows, axis=1)) for left, counts in row], rows)
+        @cache
+        def plain_band(rows: int) -> png.Band:
+            """Blank bands are all alike, and so are those of a 1D model."""
+            return png.band(np.tile(plain_row, (rows, 1)))
 
-    def band(top: int) -> png.Band:
-        parts, rows = [] if canvas.is_strip else aggregate.band(top), min(STRIP, height - top)
-        return shaded(parts, rows) if parts else repeated(rows)
+        def band(top: int) -> png.Band:
+            end = min(top + step, height)
+            if is_line or not (parts := aggregate.band(top, end)):
+                return plain_band((end - top) // fine)
+            return png.band(shader.rows(parts, top, end))
 
-    tops = range(0, height, STRIP)
-    bands = in_parallel(band, tops, min(threads, _BANDS_AT_ONCE), 2 * _BANDS_AT_ONCE)
-    chunks = png.png(
-        options.width, options.height, options.depth, options.transparent, recipe, bands
-    )
-    with path.open("wb") as file:
-        for written, chunk in enumerate(chunks):
-            file.write(chunk)
-            yield written / (len(tops) + 6)
+        tops = range(0, height, step)
+        bands = in_parallel(band, tops, min(self.threads, _BANDS_AT_ONCE), 2 * _BANDS_AT_ONCE)
+        header = png.Header(options.width, options.height, options.depth, options.transparent)
+        with path.open("wb") as file:
+            for written, chunk in enumerate(png.chunks(header, recipe, bands)):
+                file.write(chunk)
+                yield written / (len(tops) + png.OTHER_CHUNKS)
 
 
 def _write_pyramid(source: Path, path: Path, form: str) -> None:
@@ -97,7 +119,8 @@ def _write_pyramid(source: Path, path: Path, form: str) -> None:
     image.signal_connect("eval", lambda running, _: cancelled() and running.set_kill(True))
     try:
         if form == "tiff":
-            layout = {"tile": True, "pyramid": True, "tile_width": 256, "tile_height": 256}
+            layout = {"tile_width": _PYRAMID_TILE, "tile_height": _PYRAMID_TILE}
+            layout |= {"tile": True, "pyramid": True}
             image.tiffsave(str(path), bigtiff=True, compression="deflate", level=1, **layout)
         else:
             target = pyvips.Target.new_to_file(str(path))
@@ -110,9 +133,12 @@ def _write_pyramid(source: Path, path: Path, form: str) -> None:
 
 
 def preview(counts: Array, options: RenderOptions) -> bytes:
-    small = RenderOptions(
-        palette=options.palette, background=options.background, depth=8, antialias=1
-    )
-    counts = counts.repeat(32, axis=0) if len(counts) == 1 else counts
-    band = png.band(Shader(small, count_histogram(counts))([(0, counts[None])], *counts.shape))
-    return b"".join(png.png(counts.shape[1], len(counts), 8, False, "", [band]))
+    """A small PNG of some counts, which are too few to be worth a backend."""
+    counts = counts.repeat(_LINE_PREVIEW_ROWS, axis=0) if len(counts) == 1 else counts
+    look = RenderOptions(palette=options.palette, background=options.background)
+    tones = Tones.of(look, histogram_of(counts), 1)
+    places = np.minimum((counts + (1 << tones.shift) - 1) >> tones.shift, len(tones.inks) - 1)
+    pixels = finished(tones.inks, background_colour(options.background), 3, 1)[places]
+    rows = np.pad(pixels.reshape(len(counts), -1), [(0, 0), (1, 0)])
+    header = png.Header(counts.shape[1], len(counts), 8, False)
+    return b"".join(png.chunks(header, "", [png.band(rows)]))

@@ -8,12 +8,23 @@ import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
 from isal import isal_zlib
 
 from memifs_service.arrays import Array
 
-_ADLER_MODULUS = 65521
+OTHER_CHUNKS = 6  # that a file has beside its bands, at most
+_ADLER_MODULUS = 65521  # RFC 1950
+_LEVEL = 1  # level 0 makes files a fifth larger in the same time, and 3 takes four times as long
+_RAW_DEFLATE = -15  # no header, since the bands share one
+_RGB, _RGBA = 2, 6  # the PNG's colour types
+
+
+@dataclass(frozen=True)
+class Header:
+    width: int
+    height: int
+    depth: int
+    has_alpha: bool
 
 
 @dataclass(frozen=True)
@@ -30,20 +41,18 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
     return b"".join([struct.pack(">I", len(data)), kind, data, struct.pack(">I", check)])
 
 
-def band(pixels: Array) -> Band:
-    rows = np.empty((len(pixels), 1 + pixels[0].nbytes), np.uint8)
-    rows[:, 0] = 0  # no filter: on noisy counts, filters make the file larger
-    rows[:, 1:] = np.ascontiguousarray(pixels).reshape(len(pixels), -1).view(np.uint8)
-    deflate = isal_zlib.compressobj(1, wbits=-15)
+def band(rows: Array) -> Band:
+    """Each row starts with a zero, for no filter: on noisy counts, filters make the file larger."""
+    deflate = isal_zlib.compressobj(_LEVEL, wbits=_RAW_DEFLATE)
     data = deflate.compress(rows.data.cast("B")) + deflate.flush(isal_zlib.Z_FULL_FLUSH)
     return Band(_chunk(b"IDAT", data), rows.size, isal_zlib.adler32(rows.data.cast("B")))
 
 
-def png(
-    width: int, height: int, depth: int, alpha: bool, recipe: str, bands: Iterable[Band]
-) -> Iterator[bytes]:
+def chunks(header: Header, recipe: str, bands: Iterable[Band]) -> Iterator[bytes]:
+    """The file. Its Adler-32 is combined from the bands', as zlib's adler32_combine does."""
+    form = header.width, header.height, header.depth, _RGBA if header.has_alpha else _RGB
     yield b"\x89PNG\r\n\x1a\n"
-    yield _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, 6 if alpha else 2, 0, 0, 0))
+    yield _chunk(b"IHDR", struct.pack(">IIBBBBB", *form, 0, 0, 0))
     if recipe:
         yield _chunk(b"tEXt", b"memifs\0" + recipe.encode("ascii"))
     yield _chunk(b"IDAT", b"\x78\x01")

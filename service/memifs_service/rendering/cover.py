@@ -2,89 +2,120 @@
 
 Every pixel that the set meets is marked, and every marked pixel is within 1/256 of a pixel of the
 set along each axis. Where address cells line up with pixels, the cover is exact.
+
+A piece is dropped once all the pixels near it are marked, so how many are split depends on the
+order of the work. The limit 'cover_pieces' therefore applies to the pieces that *every* order must
+split: those that would be split even if the finished picture were known.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
 from memifs._core.errors import LimitError
 from memifs._core.limits import LIMITS
-from memifs_service.arrays import Array, Floats
-from memifs_service.backends.backend import Backend, Buffer, int32s
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.chaos import Counters
+from memifs_service.backends.calls.cover import MarkCells, Windows
+from memifs_service.backends.calls.descent import Inheritance, Pieces
 from memifs_service.backends.scene import Scene
-from memifs_service.errors import DeviceMemoryError
-from memifs_service.pictures.canvas import Canvas, Tile
-from memifs_service.rendering.pieces import Bounds, Pieces, meets, split_mass
-from memifs_service.rendering.plan import Painter, Plan, missed, refined
+from memifs_service.pictures.canvas import Tile
+from memifs_service.pictures.strips import PaintedTile, pack
+from memifs_service.rendering.plan import Painter, Plan, Progress, Setup, first_steps, missed
 from memifs_service.rendering.zoom import first_pieces
-from memifs_service.system import System
 
 _FINEST = 1 / 512  # half a piece's side, in pixels
-_CHILDREN = 1 << 17
-_PIECES_PER_PIXEL = LIMITS["cover_pieces"]
+_MARGIN = 3 * _FINEST  # a piece's descendants mark no pixel further from its box
+_LARGEST_TILE, _FEWEST_TILES = (2048, 512), 4  # 1 MiB of marks, and work for a few threads
+_SMALLEST_SHARED = 128  # pixels. A piece this small seldom meets two tiles.
+_LEAST_PIXELS = 1 << 16  # a smaller tile has the limit of one this large
+# A first, hasty try may use this share of the limit, which even a tile's 16 bands together keep to.
+# Few pictures need more, and those are painted again with care.
+_HASTY_SHARE = 1 / 16
 
 
-def _too_many(pieces: Pieces | None = None, count: int = 0) -> Pieces:
+def _refuse() -> NoReturn:
     raise LimitError(
         f"the pieces overlap too much for the deterministic algorithm: it would follow more than "
-        f"{_PIECES_PER_PIXEL} for each pixel (the limit 'cover_pieces'); use the chaos game"
+        f"{LIMITS['cover_pieces']} for each pixel (the limit 'cover_pieces'); use the chaos game"
     )
 
 
-def plan_cover(system: System, scene: Scene, canvas: Canvas, camera: Floats) -> Plan:
-    bounds, split = partial(Bounds.of, scene=scene), partial(split_mass, scene=scene, canvas=canvas)
-    pieces, coloured = first_pieces(system, scene, canvas, camera, 0, _too_many), []
-    while len(pieces):
-        pieces = pieces[meets(*bounds(pieces).tight(), 0, 0, canvas.width, canvas.height)]
-        coloured.append(pieces[pieces.layer >= 0])
-        pieces = split(pieces[pieces.layer < 0]) if len(pieces) < 1 << 18 else _too_many()
-    if not sum(map(len, coloured)):
+class _TooLongError(Exception):
+    """A descent has split more pieces than it was allowed."""
+
+
+def plan_cover(setup: Setup) -> Plan:
+    tiles = setup.canvas.tiles(_FEWEST_TILES, _LARGEST_TILE)
+    pieces, low, high = first_steps(
+        setup,
+        first_pieces(setup, _refuse),
+        tiles,
+        Inheritance.NOTHING,
+        lambda _, spans: spans.size > _SMALLEST_SHARED,
+    )
+    if not len(pieces):
         raise missed()
-    pieces = refined(Pieces.join(coloured), scene, canvas, lambda _, box: box.size > 128, split)
-    painter = CoverPainter(scene, canvas.layers)
-    return Plan(
-        canvas, canvas.tiles(4, (1024, 512)), painter, pieces, *bounds(pieces).loose(), "none"
-    )
+    rate = setup.system.contracting("the deterministic algorithm").rate
+    painter = CoverPainter(setup.scene, setup.canvas.layers, max(rate**4, 0.5))
+    return Plan(setup.canvas, tiles, painter, pieces, low, high, "none")
+
+
+def _most_splits(tile: Tile) -> int:
+    return LIMITS["cover_pieces"] * max(tile.width * tile.height, _LEAST_PIXELS)
 
 
 @dataclass(frozen=True)
 class CoverPainter(Painter):
+    """`stage_ratio` is a few letters' shrinking, so each stage of a careful cover costs little more."""
+
     scene: Scene
     layers: int
+    stage_ratio: float
 
-    def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
-        scene = self.scene
-        first, letter, target, _, _, maps = scene.tables(backend)
-        (boxes,) = backend.resident(
-            (scene.key, "boxes"), lambda: (backend.upload(np.asarray(scene.boxes)),)
-        )
-        marks = backend.zeros((self.layers, tile.height, tile.stride), np.uint32)
-        place = int32s(tile.left, tile.bottom, tile.width, tile.height, tile.stride)
-        fixed = (first, letter, target, maps, boxes, np.float64(_FINEST), *place, marks)
-        degree = scene.branching
+    def paint(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> PaintedTile:
+        """No order splits fewer pieces than every order must, so a hasty cover is within the limit."""
+        try:
+            return super().paint(backend, tile, pieces, tell)
+        except _TooLongError:
+            return backend.run(lambda: pack(backend, tile, self._careful(backend, tile, pieces)))
 
-        def children_of(parents: Buffer) -> Buffer:
-            children = backend.zeros((len(parents) * degree, parents.shape[1]), np.float64)
-            count = backend.zeros((1,), np.uint32)
-            backend.launch(
-                "cover", len(parents), np.int32(scene.d), parents, *fixed, children, count
-            )
-            return children[: int(backend.download(count)[0])]
+    def count(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> Counters:
+        marks = tile.blank_counters(backend, self.layers, np.uint8)
+        allowed = _HASTY_SHARE * _most_splits(tile)
+        self._descend(backend, _marking(marks, _FINEST), pieces, allowed, np.inf)
+        return marks
 
-        rows = np.c_[pieces.maps.augmented().reshape(len(pieces), -1), pieces.state, pieces.layer]
-        stack, batch = [backend.upload(rows)], max(1, _CHILDREN // degree)
-        budget = _PIECES_PER_PIXEL * max(tile.width * tile.height, 1 << 16)
-        while stack:
-            parents = stack[-1]
+    def _careful(self, backend: Backend, tile: Tile, pieces: Pieces) -> Counters:
+        """Cover ever more finely, and after each stage count the splits that its picture needs.
+
+        A coarse picture holds the finished one, so its count is no more than the last stage's.
+        """
+        limit, finest = _most_splits(tile), float(pieces.spans(self.scene.tree).reach.max())
+        while True:
+            finest = max(finest * self.stage_ratio, _FINEST)
+            marks = tile.blank_counters(backend, self.layers, np.uint8)
             try:
-                children = children_of(parents[:batch])
-            except DeviceMemoryError:
-                if not (batch := min(batch, len(parents)) // 2):
-                    raise
-                continue
-            stack[-1:] = [part for part in (parents[batch:], children) if len(part)]
-            if (budget := budget - len(children)) < 0:
-                _too_many()
-        return backend.download(marks)[:, :, : tile.width]
+                self._descend(backend, _marking(marks, finest), pieces, np.inf, limit)
+                self._descend(backend, _marking(marks, finest), pieces, limit, limit)
+            except _TooLongError:
+                _refuse()
+            if finest == _FINEST:
+                return marks
+
+    def _descend(
+        self, backend: Backend, action: MarkCells, pieces: Pieces, most: float, most_certain: float
+    ) -> None:
+        tree, roots = self.scene.tree_on(backend), backend.upload(pieces.to_rows())
+        for done in backend.descend(tree, action, roots, 2):
+            most, most_certain = most - done.splits, most_certain - done.certain_splits
+            if min(most, most_certain) < 0:
+                raise _TooLongError
+
+
+def _marking(marks: Counters, finest: float) -> MarkCells:
+    """A window to each layer. A coarse cover spreads its marks, so that it holds the finest."""
+    place = marks.left, marks.bottom, marks.width, marks.height
+    windows = Windows(marks.cells, 0, marks.layers, *place, 1, marks.stride)
+    return MarkCells(windows, finest, _MARGIN if finest > _FINEST else 0, _MARGIN)

@@ -11,14 +11,24 @@ from memifs._core.options import RenderOptions
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.fallback import NumpyBackend
-from memifs_service.backends.scene import Scene, chaos_scene, host_points
+from memifs_service.backends.scene import Scene, chaos_scene
 from memifs_service.geometry.extent import reach
+from memifs_service.geometry.tolerances import TINY
 from memifs_service.geometry.view import Box, camera, fractions, read_view
 from memifs_service.rendering.options import checked, framed
 from memifs_service.rendering.zoom import FixedPoint
 from memifs_service.system import System
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import read
+
+_POINTS = 1 << 15  # enough to find the outer quantiles, and quick to draw
+_POOL_SAMPLES = 1 << 24  # they come from the pool of a render this large
+_QUANTILES = (0.0005, 0.03, 0.97, 0.9995)  # the outer two frame the set, and the inner its bulk
+_SLOW_RATE, _SPIKE_MARGIN = 0.9, 0.12  # chosen by eye, on Fractint's collections
+_SPARE_BITS = 128  # beyond the zoom's, for the rounding of each letter and the pixels of the view
+_MOST_SEARCHED = 1000  # states. For more, their boxes are projected as they are.
+_ACCURACY = 1e-3  # of a search, as a share of the set: well inside the view's margin
+_POINT_SIZE = 1e-10  # as a share of the frame. A view of less would show only rounding.
 
 
 def with_view(
@@ -40,24 +50,26 @@ def default_view(system: System, side: int) -> Box:
 
 
 def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -> Box:
-    if scene.boxes is None:
+    """The box that the default view is put around."""
+    if not scene.is_bounded:
         # All but a thousandth of the points, unless those trail far beyond the bulk.
         points = _some_points(scene, camera, backend)
-        low, near, far, high = np.nanquantile(points, [0.0005, 0.03, 0.97, 0.9995], axis=0)
+        low, near, far, high = np.nanquantile(points, _QUANTILES, axis=0)
         bulk = (far - near).max() or np.inf
         low, high = np.maximum(low, near - bulk / 2), np.minimum(high, far + bulk / 2)
         return _as_box(low, high, scene.radius.max())
-    low, high = _seen(system, scene.measure.graph, scene.measure.start, camera)
-    if scene.measure.name == "weights" and system.contracting("a view").rate > 0.9:
+    low, high = _projected_box(system, scene.measure.graph, scene.measure.start, camera)
+    if scene.measure.name == "weights" and system.contracting("a view").rate > _SLOW_RATE:
         # Slow maps can draw out spikes that no sample ever reaches.
         points = _some_points(scene, camera, backend)
-        margin = 0.12 * np.ptp(points, axis=0).max()
+        margin = _SPIKE_MARGIN * np.ptp(points, axis=0).max()
         low = np.maximum(low, points.min(axis=0) - margin)
         high = np.minimum(high, points.max(axis=0) + margin)
     return _as_box(low, high, scene.radius.max())
 
 
 def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOptions) -> Box:
+    """The box of the piece with the options' address, whose map is composed in long integers."""
     address = options.address
     system.descending("a view by address")
     word = system.alphabet.letters(address, "the address")
@@ -70,40 +82,45 @@ def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOp
             f"the address {quoted(address)} has weight zero, so only the deterministic "
             "algorithm can draw it"
         )
-    digits = -np.log10(np.clip(system.maps.norms()[word], 1e-300, 1)).sum()
+    digits = -np.log10(np.clip(system.maps.norms()[word], TINY, 1)).sum()
     check_limit("zoom_digits", digits, "the address zooms in by {} digits")
-    fixed = FixedPoint(int(digits * 3.33) + 128)
+    fixed = FixedPoint(math.ceil(digits * math.log2(10)) + _SPARE_BITS)
     piece = fixed.composed(fixed.maps(system), word)
     linear, offset = (
         fractions(camera) @ x[0] / (1 << fixed.bits) for x in (piece.linear, piece.offset)
     )
     scale = abs(linear).max() or Fraction(1, 10 ** math.ceil(digits))
-    low, high = _seen(system, system.automaton, np.array([state]), (linear / scale).astype(float))
+    low, high = _projected_box(
+        system, system.automaton, np.array([state]), (linear / scale).astype(float)
+    )
     box = np.array(_as_box(low, high, scene.radius.max())) * scale + np.tile(offset, 2)
     return box[0], box[1], box[2], box[3]
 
 
-def _seen(system: System, graph: Graph, states: Ints, camera: Floats) -> tuple[Floats, Floats]:
+def _projected_box(
+    system: System, graph: Graph, states: Ints, camera: Floats
+) -> tuple[Floats, Floats]:
     """The corners of a box that holds the states' sets, as a 2 × d matrix shows them."""
     box, camera = system.extent(graph), camera[:, : system.maps.d]
-    if len(states) > 1000 or (np.count_nonzero(camera, axis=1) <= 1).all():
+    if len(states) > _MOST_SEARCHED or (np.count_nonzero(camera, axis=1) <= 1).all():
         centre, half = box.centre[states] @ camera.T, box.half[states] @ np.abs(camera.T)
         return (centre - half).min(axis=0), (centre + half).max(axis=0)
     directions = np.tile(np.vstack([camera, -camera]), (len(states), 1))
-    far = reach(graph, system.maps, box, states.repeat(4), directions, 1e-3 * box.half.max())
+    far = reach(graph, system.maps, box, states.repeat(4), directions, _ACCURACY * box.half.max())
     far = far.reshape(-1, 4).max(axis=0)
     return -far[2:], far[:2]
 
 
 def _some_points(scene: Scene, camera: Floats, backend: Backend) -> Floats:
-    bits, random = scene.pool_bits(1 << 24), np.random.default_rng(0)
-    state = random.choice(scene.measure.start, 1 << 15, p=scene.measure.start_mass)
+    """Points drawn by the measure, as the camera shows them."""
+    bits, random = scene.pool_bits(_POOL_SAMPLES), np.random.default_rng(0)
+    state = random.choice(scene.measure.start, _POINTS, p=scene.measure.start_mass)
     places = (state << bits) + random.integers(1 << bits, size=len(state))
-    return (scene.origin + scene.radius * host_points(scene, backend, bits, 0, places)) @ camera.T
+    return (scene.origin + scene.radius * scene.pool_points(backend, bits, 0, places)) @ camera.T
 
 
 def _as_box(low: Floats, high: Floats, scale: float) -> Box:
     """A single point gets a box of the given scale."""
-    if (high - low).max() <= 1e-10 * scale:
+    if (high - low).max() <= _POINT_SIZE * scale:
         low, high = low - scale, high + scale
     return Fraction(low[0]), Fraction(low[1]), Fraction(high[0]), Fraction(high[1])

@@ -15,7 +15,11 @@ from memifs_service.geometry.view import Box, read_view
 
 FORMATS = ("png", "npy", "tiff", "dzi")
 _DEFAULT_SIDE = 1024
-_MARGIN = Fraction(27, 25)
+_MARGIN = Fraction(27, 25)  # the default view leaves 4% of the set's size free on each side
+_FLATTEST = Fraction(1, 8)  # the default picture's short side over its long one, as for a line
+_VIEW_DIGITS = 2  # a default view is written to a hundredth of a pixel, so that it reads well
+# The default samples: enough for a smooth picture, from a tenth of a second to half a minute.
+_SAMPLES_TO_A_PIXEL, _FEWEST_SAMPLES, _MOST_SAMPLES = 30, 5 * 10**7, 2 * 10**10
 
 
 def checked(options: RenderOptions, d: int) -> RenderOptions:
@@ -60,21 +64,26 @@ def _check_size(width: int, height: int, fine: int) -> None:
 def framed(options: RenderOptions, d: int, around: Box | None) -> RenderOptions:
     """Fill in the size, view and samples. The view is put `around` a box if none was given."""
     x0, y0, x1, y1 = around or read_view(options.view)
-    shape = Fraction(1, 8) if d == 1 else (y1 - y0) / (x1 - x0) if x1 > x0 else Fraction(8)
-    shape = min(max(shape, Fraction(1, 8)), Fraction(8))
+    shape = (y1 - y0) / (x1 - x0) if x1 > x0 else 1 / _FLATTEST
+    shape = _FLATTEST if d == 1 else min(max(shape, _FLATTEST), 1 / _FLATTEST)
     across = options.width or _DEFAULT_SIDE / max(shape, Fraction(1))
     width, height = round(across), options.height or max(1, round(across * shape))
     _check_size(width, height, options.antialias)
-    view = options.view
-    if around:
-        pixel = _MARGIN * max((x1 - x0) / width, (y1 - y0) / height)
-        digits = math.log10(pixel.numerator) - math.log10(pixel.denominator)
-        unit = Fraction(10) ** (math.floor(digits) - 2)
-        pixel = math.ceil(pixel / unit) * unit
-        # The centre goes in the middle of a pixel, so that a line there is not split between two.
-        x0 = round(((x0 + x1) / 2 - pixel * (width // 2 + Fraction(1, 2))) / unit) * unit
-        y0 = round(((y0 + y1) / 2 - pixel * (height // 2 + Fraction(1, 2))) / unit) * unit
-        view = tuple(map(decimal_text, (x0, y0, x0 + pixel * width, y0 + pixel * height)))
+    view = _view_around(around, width, height) if around else options.view
     pixels = width * options.antialias * (1 if d == 1 else height * options.antialias)
-    samples = options.samples or min(max(5 * 10**7, 30 * pixels), 2 * 10**10)
+    samples = min(max(_FEWEST_SAMPLES, _SAMPLES_TO_A_PIXEL * pixels), _MOST_SAMPLES)
+    samples = options.samples or samples
     return replace(options, width=width, height=height, view=view, address="", samples=samples)
+
+
+def _view_around(box: Box, width: int, height: int) -> tuple[str, ...]:
+    """A view with square pixels, and corners that are short decimals."""
+    x0, y0, x1, y1 = box
+    pixel = _MARGIN * max((x1 - x0) / width, (y1 - y0) / height)
+    digits = math.log10(pixel.numerator) - math.log10(pixel.denominator)
+    unit = Fraction(10) ** (math.floor(digits) - _VIEW_DIGITS)
+    pixel = math.ceil(pixel / unit) * unit
+    # The centre goes in the middle of a pixel, so that a line there is not split between two.
+    x0 = round(((x0 + x1) / 2 - pixel * (width // 2 + Fraction(1, 2))) / unit) * unit
+    y0 = round(((y0 + y1) / 2 - pixel * (height // 2 + Fraction(1, 2))) / unit) * unit
+    return tuple(map(decimal_text, (x0, y0, x0 + pixel * width, y0 + pixel * height)))

@@ -10,10 +10,13 @@ from memifs._core.limits import check_limit
 from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.chaos import Counters, meets
+from memifs_service.backends.calls.descent import Pieces
+from memifs_service.geometry.maps import Maps
 from memifs_service.pictures.canvas import Canvas, Tile
-from memifs_service.rendering.pieces import Pieces, meets
-from memifs_service.rendering.plan import Painter, Plan
-from memifs_service.rendering.render import Render, recipe
+from memifs_service.pictures.recipe import recipe
+from memifs_service.rendering.plan import Painter, Plan, Progress
+from memifs_service.rendering.render import Render
 
 # Starts anew, and yields blocks of places in pixels, with the layer of each.
 Orbit = Callable[[], Iterator[tuple[Floats, Array]]]
@@ -27,14 +30,15 @@ class _OrbitPainter(Painter):
     layers: int
     travels = False
 
-    def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
-        counts = np.zeros((self.layers, tile.height, tile.width), np.uint32)
+    def count(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> Counters:
+        counts = np.zeros((self.layers, tile.height, tile.stride), np.uint32)
+        corner = tile.left, tile.bottom
         for places, layer in self.orbit():
-            here = meets(places, places, tile.left, tile.bottom, tile.width, tile.height)
-            column, row = (places[here].astype(np.int64) - [tile.left, tile.bottom]).T
-            cell = (layer[here].astype(np.int64) * tile.height + row) * tile.width + column
+            here = meets(places.T, places.T, corner, (tile.width, tile.height))
+            column, row = (places[here].astype(np.int64) - corner).T
+            cell = (layer[here].astype(np.int64) * tile.height + row) * tile.stride + column
             np.add.at(counts.reshape(-1), cell, np.uint32(1))
-        return counts
+        return tile.counters(backend.upload(counts))
 
     def blank(self) -> InputError:
         return InputError(
@@ -52,8 +56,9 @@ def orbit_render(
         "decoded_pixels", canvas.width * canvas.height, "the orbit's picture would have {} pixels"
     )
     # An orbit has no pieces, so one that reaches every tile stands in for them.
-    anywhere, zero = np.full((1, 2), np.inf), np.zeros(1, np.int64)
-    piece = Pieces(zero, zero, zero, zero, zero, np.ones(1))
+    piece, anywhere = Pieces.of(Maps.identity(1, 2), np.zeros(1, np.int64)), np.full((2, 1), np.inf)
     painter = _OrbitPainter(orbit, canvas.layers)
-    plan = Plan(canvas, canvas.few_tiles(), painter, piece, -anywhere, anywhere, "sequence", notes)
+    plan = Plan(
+        canvas, canvas.few_tiles(), painter, piece, -anywhere, anywhere, "sequence", 0, notes
+    )
     return Render(options, plan, backend, recipe(options))

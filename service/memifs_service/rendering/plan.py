@@ -12,14 +12,32 @@ import numpy as np
 
 from memifs._core import VERSION
 from memifs._core.errors import InputError
-from memifs_service.arrays import Array, Bools, Floats, Ints
+from memifs_service.arrays import Bools, Floats, Ints
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.chaos import Counters, loose, meets
+from memifs_service.backends.calls.descent import Inheritance, Pieces, Spans
 from memifs_service.backends.scene import Scene
 from memifs_service.cancellation import checkpoint
 from memifs_service.pictures.canvas import Canvas, Tile
-from memifs_service.rendering.pieces import Bounds, Pieces, meets
+from memifs_service.pictures.strips import PaintedTile, pack
+from memifs_service.system import System
 
-_SHARED_PIECES = 200_000
+# The host makes this many pieces for each tile, which lets a GPU start with many threads, and shows
+# which tiles are blank. More would take longer than they save.
+_PIECES_FOR_A_TILE, _MOST_PIECES = 128, 200_000
+# Told how many samples of a tile have been plotted so far.
+Progress = Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is to be drawn, and where. `camera` projects the model's space onto the picture."""
+
+    system: System
+    scene: Scene
+    canvas: Canvas
+    camera: Floats
+    seed: int = 0
 
 
 class Painter(ABC):
@@ -34,14 +52,25 @@ class Painter(ABC):
         """What to say if every tile comes out empty."""
         return missed()
 
+    def paint(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> PaintedTile:
+        def in_bands() -> PaintedTile:
+            parts = tile.affordable_parts(backend)
+            bands = [pack(backend, part, self.count(backend, part, pieces, tell)) for part in parts]
+            return PaintedTile.join(tile, bands)
+
+        return backend.run(in_bands)
+
     @abstractmethod
-    def paint(self, backend: Backend, tile: Tile, pieces: Pieces) -> Array:
-        """Counts of shape (layers, height, width), with row 0 at the bottom."""
+    def count(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> Counters:
+        """The counts of a tile, or of a band of one."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`low` and `high` are the corners of the pieces' boxes."""
+    """`low` and `high` are the corners of the pieces' boxes, with a row for each axis.
+
+    `samples` are expected in all, or are 0 where progress is measured in tiles.
+    """
 
     canvas: Canvas
     tiles: list[Tile]
@@ -50,6 +79,7 @@ class Plan:
     low: Floats
     high: Floats
     measure: str
+    samples: int = 0
     warnings: tuple[str, ...] = ()
 
     def fingerprint(self) -> str:
@@ -63,32 +93,35 @@ class Plan:
         """Each tile that some pieces meet, and those pieces' places."""
         for (bottom, height), tiles in groupby(self.tiles, lambda tile: (tile.bottom, tile.height)):
             checkpoint()
-            near = np.flatnonzero(meets(self.low, self.high, 0, bottom, self.canvas.width, height))
-            low, high = self.low[near, 0], self.high[near, 0]
+            row = meets(self.low, self.high, (0, bottom), (self.canvas.width, height))
+            near = np.flatnonzero(row)
+            low, high = self.low[0, near], self.high[0, near]
             for tile in tiles:
-                if len(rows := near[(high >= tile.left) & (low < tile.left + tile.width)]):
-                    yield tile, rows
+                if len(places := near[(high >= tile.left) & (low < tile.left + tile.width)]):
+                    yield tile, places
 
 
-def refined(
+def first_steps(
+    setup: Setup,
     pieces: Pieces,
-    scene: Scene,
-    canvas: Canvas,
-    wanted: Callable[[Pieces, Bounds], Bools],
-    split: Callable[[Pieces], Pieces],
-) -> Pieces:
-    """Take once, in large arrays, the steps that many tiles would each take in small ones."""
-    done: list[Pieces] = []
-    room = min(4000 + canvas.width * canvas.height // 1500, _SHARED_PIECES)
+    tiles: list[Tile],
+    how: Inheritance,
+    may_split: Callable[[Pieces, Spans], Bools],
+) -> tuple[Pieces, Floats, Floats]:
+    """Take once the steps that every tile would take. Gives the pieces, and their boxes' corners."""
+    tree, done = setup.scene.tree, []
+    room = min(_PIECES_FOR_A_TILE * len(tiles), _MOST_PIECES)
     while True:
-        box = Bounds.of(pieces, scene)
-        seen = meets(*box.tight(), 0, 0, canvas.width, canvas.height)
-        open_ = seen & wanted(pieces, box)
-        done.append(pieces[seen & ~open_])
-        pieces, room = pieces[open_], room - len(done[-1])
-        if not len(pieces) or len(pieces) * scene.branching > 2 * room:
-            return Pieces.join([*done, pieces])
-        pieces = split(pieces)
+        checkpoint()
+        spans = pieces.spans(tree)
+        seen = meets(*spans.tight(), (0, 0), setup.canvas.size)
+        split = seen & may_split(pieces, spans)
+        done.append(pieces[seen & ~split])
+        pieces, room = pieces[split], room - len(done[-1])
+        if not len(pieces) or len(pieces) * setup.scene.branching > room:
+            pieces = Pieces.join([*done, pieces])
+            return pieces, *loose(pieces.spans(tree))
+        pieces = pieces.children(tree, how)
 
 
 def missed() -> InputError:

@@ -1,36 +1,44 @@
-"""One render from end to end: settle the options, plan, paint the tiles, write the file."""
+"""One render from end to end: complete the options, plan, paint the tiles, write the file."""
 
 from __future__ import annotations
 
-import json
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from memifs._core.model import model_data
 from memifs._core.options import RenderOptions
 from memifs._core.results import RenderReport
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.scene import chaos_scene, set_scene
-from memifs_service.cancellation import checkpoint
-from memifs_service.geometry import view
-from memifs_service.parallel import in_parallel
-from memifs_service.pictures.aggregate import Aggregate, Packed, Packer
+from memifs_service.geometry.view import camera
+from memifs_service.parallel import side_by_side
+from memifs_service.pictures.aggregate import (
+    Aggregate,
+    DeviceAggregate,
+    StoredAggregate,
+    TileEncoder,
+    TileRows,
+)
 from memifs_service.pictures.canvas import Canvas, Tile
-from memifs_service.pictures.encode import encode
+from memifs_service.pictures.encode import Encoder
+from memifs_service.pictures.recipe import recipe
 from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
 from memifs_service.rendering.cover import plan_cover
 from memifs_service.rendering.options import checked
-from memifs_service.rendering.pieces import Pieces
-from memifs_service.rendering.plan import Painter, Plan
+from memifs_service.rendering.plan import Painter, Plan, Setup
 from memifs_service.system import System
 
-_IN_MEMORY = 1 << 25  # counters
-_LONGEST_RECIPE = 32 << 20  # Pillow refuses a picture with more than 64 MiB of text
+_DEVICE_COUNTERS = 1 << 25  # up to so many stay on the device, where they take 128 MiB at most
+# Roughly how many samples are plotted in the time that one pixel is shaded and written.
+_SAMPLES_TO_A_PIXEL = {"png": 5, "npy": 5, "tiff": 25, "dzi": 40}
+_PAINTING_SHARE = 0.75  # of the time, where no samples say better
+Work = Iterator[tuple[Tile, Pieces]]
 # Paints tiles somewhere else, and names the backend that painted each.
-Remote = Callable[[Painter, Iterator[tuple[Tile, Pieces]], Packer], Iterable[tuple[Packed, str]]]
+Remote = Callable[[Painter, Work, TileEncoder], Iterable[tuple[TileRows, str]]]
 
 
 @dataclass
@@ -48,62 +56,63 @@ class Render:
     def of(system: System, options: RenderOptions, backend: Backend) -> Render:
         began, d = time.monotonic(), system.maps.d
         options = checked(options, d)
-        if options.algorithm == "deterministic":
+        is_chaos = options.algorithm == "chaos"
+        if not is_chaos:
             system.descending("the deterministic algorithm")
-        scene = chaos_scene(system) if options.algorithm == "chaos" else set_scene(system)
+        scene = chaos_scene(system) if is_chaos else set_scene(system)
         options = framing.with_view(system, scene, options, backend)
-        camera = view.camera(d, options.angle)
-        grid = Canvas.of(options, d, len(system.maps))
-        if options.algorithm == "chaos":
-            plan = plan_chaos(system, scene, grid, camera, options.samples, options.seed, backend)
-        else:
-            plan = plan_cover(system, scene, grid, camera)
+        canvas = Canvas.of(options, d, len(system.maps))
+        setup = Setup(system, scene, canvas, camera(d, options.angle), options.seed)
+        plan = plan_chaos(setup, options.samples, backend) if is_chaos else plan_cover(setup)
         return Render(options, plan, backend, recipe(options, system), began)
 
-    def scratch_aggregate(self, folder: Path) -> Aggregate:
-        grid = self.plan.canvas
-        return Aggregate(grid, None if grid.counters <= _IN_MEMORY else folder / "tiles.db")
-
-    def paint(
-        self, aggregate: Aggregate, threads: int, remote: Remote | None = None
-    ) -> Iterator[float]:
-        """Paint the tiles that the aggregate lacks, and yield the share that is done."""
-        plan, finished = self.plan, aggregate.finished()
-        lit = [tile.number for tile, _ in plan.work()]
-        left = len(set(lit) - finished)
-        todo = (
-            (tile, plan.pieces[rows]) for tile, rows in plan.work() if tile.number not in finished
-        )
-
-        def here(work: tuple[Tile, Pieces]) -> None:
-            aggregate.add(aggregate.packer(work[0], plan.painter.paint(self.backend, *work)))
-
-        def elsewhere(remote: Remote) -> Iterator[None]:
-            for packed, backend in remote(plan.painter, todo, aggregate.packer):
-                self._painted_by.add(backend)
-                aggregate.add(packed)
-                yield None
-
-        threads = min(threads, self.backend.most_threads)
-        if left and not remote:
-            plan.painter.prepare(self.backend, threads)
-        steps = elsewhere(remote) if remote else in_parallel(here, todo, threads, 16 * threads)
-        for done, _ in enumerate(steps, len(lit) - left + 1):
-            yield done / len(lit)
-        if not aggregate.total():
-            raise plan.painter.blank()
+    def scratch_aggregate(self, folder: Path, *, for_cluster: bool) -> Aggregate:
+        canvas = self.plan.canvas
+        if canvas.counters <= _DEVICE_COUNTERS and not for_cluster:
+            return DeviceAggregate(canvas)
+        return StoredAggregate(canvas, folder / "tiles.db")
 
     def write(
         self, aggregate: Aggregate, path: Path, threads: int, remote: Remote | None = None
     ) -> Iterator[float]:
-        yield from (0.75 * done for done in self.paint(aggregate, threads, remote))
-        writing = encode(aggregate, self.options, self.recipe, path, threads)
-        yield from (0.75 + 0.25 * done for done in writing)
+        """Paint the tiles that the aggregate lacks, and write the file. Yields the share done."""
+        samples, share = self.plan.samples, _PAINTING_SHARE
+        if samples:
+            writing = self.plan.canvas.counters * _SAMPLES_TO_A_PIXEL[self.options.format]
+            share = samples / (samples + writing)
+        yield from (share * done for done in self._paint(aggregate, threads, remote))
+        if not any(aggregate.totals().values()):
+            raise self.plan.painter.blank()
+        encoder = Encoder(aggregate, self.options, self.backend, threads)
+        yield from (share + (1 - share) * done for done in encoder.write(path, self.recipe))
+
+    def _paint(self, aggregate: Aggregate, threads: int, remote: Remote | None) -> Iterator[float]:
+        plan, finished = self.plan, aggregate.totals()
+        progress = _Progress(plan.samples, sum(1 for _ in plan.work()), finished)
+        todo = ((t, plan.pieces[places]) for t, places in plan.work() if t.number not in finished)
+
+        def paint_here(work: tuple[Tile, Pieces]) -> None:
+            number = work[0].number
+            painted = plan.painter.paint(self.backend, *work, partial(progress.plotted, number))
+            aggregate.add(painted)
+            progress.finished(number, painted.total)
+
+        if remote:
+            assert isinstance(aggregate, StoredAggregate)
+            for rows, backend in remote(plan.painter, todo, aggregate.encoder):
+                self._painted_by.add(backend)
+                aggregate.insert(rows)
+                progress.finished(*rows.tile[:2])
+                yield progress.share()
+        elif len(finished) < progress.tiles:
+            threads = min(threads, self.backend.most_threads)
+            plan.painter.prepare(self.backend, threads)
+            yield from (progress.share() for _ in side_by_side(paint_here, todo, threads))
 
     def report(self, aggregate: Aggregate, backend_note: str) -> RenderReport:
         return RenderReport(
             backend="+".join(sorted(self._painted_by)) or self.backend.name,
-            samples=aggregate.total(),
+            samples=sum(aggregate.totals().values()),
             width=self.options.width,
             height=self.options.height,
             view=self.options.view,
@@ -114,11 +123,26 @@ class Render:
         )
 
 
-def recipe(options: RenderOptions, system: System | None = None) -> str:
-    """The backend is left out: every backend makes the same bytes. An orbit has no model."""
-    if options.format != "png":
-        return ""
-    settings = {k: v for k, v in asdict(options).items() if v and k not in ("backend", "format")}
-    model = system and system.remember("data", lambda: model_data(system.model, checkpoint))
-    text = json.dumps({"version": 1, "model": model, "options": settings})
-    return text if len(text) <= _LONGEST_RECIPE else recipe(options)
+class _Progress:
+    """The share of the samples that has been plotted, or with no samples, of the tiles."""
+
+    def __init__(self, samples: int, tiles: int, finished: dict[int, int]) -> None:
+        self._samples, self.tiles = samples, tiles
+        self._totals = list(finished.values())
+        self._unfinished: dict[int, int] = {}
+        self._told = 0.0
+
+    def plotted(self, tile: int, samples: int) -> None:
+        self._unfinished[tile] = samples
+
+    def finished(self, tile: int, total: int) -> None:
+        self._unfinished.pop(tile, 0)
+        self._totals.append(total)
+
+    def share(self) -> float:
+        """It never falls, though points are plotted that then miss their tile."""
+        share = len(self._totals) / self.tiles
+        if self._samples:
+            share = (sum(self._totals) + sum(self._unfinished.copy().values())) / self._samples
+        self._told = max(self._told, min(share, 1.0))
+        return self._told

@@ -11,6 +11,7 @@ from memifs._core.errors import InputError, one_of
 from memifs._core.options import ForcedOrbit
 from memifs.v1 import measurement_pb2 as measurement
 from memifs.v1 import theory_pb2 as theory
+from memifs_service.backends.backend import Backend
 from memifs_service.boxes import boxcount
 from memifs_service.documents import export, regions, transitions
 from memifs_service.inputs.picture import Ink
@@ -56,6 +57,9 @@ class Analyses:
 
     def __init__(self, resources: Resources) -> None:
         self.resources = resources
+
+    def _backend(self, name: str = "auto") -> Backend:
+        return self.resources.renderer.backends.choose(name)[0]
 
     @_answering(theory.Rules)
     def ExplainRules(self, request: theory.ExplainRulesRequest) -> results.Rules:
@@ -113,13 +117,13 @@ class Analyses:
 
     @_answering(measurement.BoxCount)
     def CountBoxes(self, request: measurement.CountBoxesRequest) -> results.BoxCount:
-        backend, _ = self.resources.renderer.backends.choose(request.backend)
+        backend = self._backend(request.backend)
         shape, orders = self.resources.shape(request.shape), list(request.q)
         if isinstance(shape, Ink):
             return boxcount.count_picture(shape, orders, backend)
         if isinstance(shape, Rows):
             return boxcount.count_points(shape, orders, backend)
-        return boxcount.count_model(shape, orders, backend)
+        return boxcount.count_model(shape, orders, backend, self.resources.renderer.threads)
 
     @_answering(measurement.Words)
     def FindWords(self, request: measurement.FindWordsRequest) -> results.Words:
@@ -133,19 +137,19 @@ class Analyses:
     @_answering(measurement.Inference)
     def Infer(self, request: measurement.InferRequest) -> results.Inference:
         ink, model = self.resources.ink(request.picture), self.resources.model(request.maps)
-        return inference.infer(ink, model, request.max_length)
+        return inference.infer(ink, model, request.max_length, self._backend())
 
     @_answering(measurement.Distance)
     def MeasureDistance(self, request: measurement.MeasureDistanceRequest) -> results.Distance:
         first, second = map(self.resources.shape, (request.first, request.second))
-        return clouds.distance(first, second)
+        return clouds.distance(first, second, self._backend(), self.resources.renderer.threads)
 
     @_answering(measurement.Collage)
     def MeasureCollage(self, request: measurement.MeasureCollageRequest) -> results.Collage:
         system = self.resources.system(request.model)
-        return collage.collage(system, self.resources.shape(request.target))
+        return collage.collage(system, self.resources.shape(request.target), self._backend())
 
     @_answering(measurement.Fit)
     def FitMaps(self, request: measurement.FitMapsRequest) -> results.Fit:
         system = self.resources.system(request.model)
-        return fitting.fit(system, self.resources.shape(request.target))
+        return fitting.fit(system, self.resources.shape(request.target), self._backend())

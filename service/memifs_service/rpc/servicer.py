@@ -16,7 +16,7 @@ from memifs._core.model import Model
 from memifs._core.options import ForcedOrbit, RenderOptions
 from memifs._core.results import Limit, ServerInfo
 from memifs._core.wire import CHUNK, build
-from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2
+from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2, service_pb2_grpc
 from memifs_service.backends.backend import Backend
 from memifs_service.rendering import render
 from memifs_service.rendering.driven import driven_render, forced_render
@@ -29,7 +29,7 @@ _PROGRESS_SECONDS = 0.1  # often enough for a smooth progress bar
 _LONGEST_REQUEST_ID = 200  # ample for a UUID, and small beside a job's record
 
 
-class Servicer(Analyses):
+class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
     """The whole of MemifsService. protos/memifs/v1/service.proto describes each call."""
 
     def GetServerInfo(
@@ -104,7 +104,7 @@ class Servicer(Analyses):
                 planned, told = self._plan(request, options, backend), 0.0
                 yield render_pb2.RenderResponse(progress=0)
                 with (
-                    closing(planned.scratch_aggregate(folder)) as aggregate,
+                    closing(renderer.scratch_aggregate(planned, folder)) as aggregate,
                     closing(renderer.write(planned, aggregate, folder / "result")) as steps,
                 ):
                     for done in steps:

@@ -1,79 +1,172 @@
-// The deterministic algorithm: split each piece, mark a pixel that each child certainly meets, and
-// keep the children that could still meet an unmarked pixel.
+// The cells of a grid that the set meets: the pixels of the deterministic algorithm, and the boxes
+// of a box count.
 #pragma once
-#include "portable.h"
+#include "descent.h"
 
-// Boxes are drawn in by this many pixels, so that a cell is not taken to meet its neighbours.
-#define HAIR 0x1p-16
-#define MOST_CHECKED 64
-
-// Along one axis, in pixels: the box of a state's set and a point of it, and the frame's half-side.
-struct Span {
-  double low, high, point, reach;
+// Windows of equal shape, with a byte to a cell. A piece lies in the window `label - first_label`,
+// and its map gives cells, of which the window starts at (left, bottom, 0).
+struct Windows {
+  u8* marks;
+  i64 first_label, count;
+  i64 left, bottom;
+  i64 width, height, depth, stride;
 };
 
-template <int D>
-PORTABLE Span span_of(const double* row, const double* box) {
-  double reach = 0, middle = 0, half = 0, point = 0;
-  for (int k = 0; k < D; k++) {
-    reach += fabs(row[k]);
-    middle += row[k] * box[k];
-    half += fabs(row[k]) * box[D + k];
-    point += row[k] * box[2 * D + k];
+// Some cells of a window, from `first` to `last` along each axis. It is empty if they cross.
+struct Block {
+  i32 first[3], last[3];
+};
+
+// To look at more cells than this costs more than to split the piece.
+constexpr double MOST_CHECKED = 64;
+
+// Sets one axis of a block to the cells that an interval meets. Returns how many the interval meets
+// in all, inside the window or not.
+PORTABLE double set_cells(Block& block, const Windows& windows, int axis, double low, double high) {
+  double start = axis == 0 ? windows.left : axis == 1 ? windows.bottom : 0;
+  double length = axis == 0 ? windows.width : axis == 1 ? windows.height : windows.depth;
+  low = floor(low), high = floor(high);
+  block.first[axis] = (i32)clamped(low - start, 0.0, length);
+  block.last[axis] = (i32)clamped(high - start, -1.0, length - 1);
+  return high - low + 1;
+}
+
+PORTABLE bool is_empty(const Block& block) {
+  return (block.first[0] > block.last[0]) | (block.first[1] > block.last[1]) |
+         (block.first[2] > block.last[2]);
+}
+
+PORTABLE i64 cell_at(const Windows& windows, i32 label, i32 x, i32 y, i32 z) {
+  return (((label - windows.first_label) * windows.depth + z) * windows.height + y) * windows.stride + x;
+}
+
+#define FOR_EACH_CELL(block)                                   \
+  for (i32 z = (block).first[2]; z <= (block).last[2]; z++)    \
+    for (i32 y = (block).first[1]; y <= (block).last[1]; y++)  \
+      for (i32 x = (block).first[0]; x <= (block).last[0]; x++)
+
+PORTABLE bool has_label(const Windows& windows, i32 label) {
+  return label >= windows.first_label && label < windows.first_label + windows.count;
+}
+
+// Mark a cell that each piece certainly meets, and split those that could meet an unmarked one.
+// A piece whose frame reaches less than `finest` marks every cell within `spread` of its box.
+struct MarkCells {
+  static constexpr Inheritance INHERITANCE = NOTHING;
+  static constexpr bool ON_PLANE = true, IN_SPACE = true;
+  Windows windows;
+  double finest;
+  double spread;
+  double margin;  // holds all that a piece's descendants could mark, so that order changes nothing
+};
+
+// A point on the line between two cells does not say which of them its address leads to.
+PORTABLE bool is_clear_of_lines(double x) { return fabs(x - floor(x) - 0.5) < 0.5 - 2 * CELL_TOLERANCE; }
+
+template <int ROWS, int D>
+PORTABLE Verdict visit(const Descent<MarkCells>& descent, const Piece<ROWS, D>& piece) {
+  const MarkCells& action = descent.action;
+  const Windows& windows = action.windows;
+  Span spans[ROWS];
+  Interval box[ROWS];
+  Block near = {}, met = {};
+  double cells = 1, reach = 0;
+  bool is_in_one_cell = true, is_point_clear = true;
+  for (int axis = 0; axis < ROWS; axis++) {
+    spans[axis] = span_of(descent.tree, piece, axis);
+    box[axis] = tight(spans[axis], 1);
+    cells *= set_cells(near, windows, axis, box[axis].low - action.margin, box[axis].high + action.margin);
+    reach = larger(reach, spans[axis].reach);
+    is_in_one_cell &= floor(box[axis].low) == floor(box[axis].high);
   }
-  double inner = larger(reach - HAIR, 0);
-  return {row[D] + smaller(larger(middle - (half + HAIR), -inner), inner),
-          row[D] + smaller(larger(middle + (half + HAIR), -inner), inner), row[D] + point, reach};
+  if (is_empty(near) || !has_label(windows, piece.label)) return DONE;
+  if (is_in_one_cell || reach < action.finest) {
+    double spread = is_in_one_cell ? 0 : action.spread;
+    for (int axis = 0; axis < ROWS; axis++)
+      set_cells(met, windows, axis, box[axis].low - spread, box[axis].high + spread);
+    FOR_EACH_CELL(met) raise_flag(windows.marks + cell_at(windows, piece.label, x, y, z));
+    return DONE;
+  }
+  if (cells > MOST_CHECKED) return SPLIT;
+  for (int axis = 0; axis < ROWS; axis++) {
+    set_cells(met, windows, axis, spans[axis].point, spans[axis].point);
+    is_point_clear &= is_clear_of_lines(spans[axis].point);
+  }
+  if (is_point_clear && !is_empty(met))
+    raise_flag(windows.marks + cell_at(windows, piece.label, met.first[0], met.first[1], met.first[2]));
+  FOR_EACH_CELL(near)
+    if (!peek(windows.marks + cell_at(windows, piece.label, x, y, z))) return SPLIT_FOR_NOW;
+  return DONE;
 }
 
-// The pixels of a tile from `low` to `high` along one axis. There are none if first > last.
-struct Run {
-  i32 first, last;
+// Chooses marked cells to be the next, finer windows: those whose key is at most `highest_key`.
+// A cell's key follows from its window's. The rest are unmarked. An item is a row of cells.
+struct ChooseCells {
+  Windows windows;
+  const u64* keys;  // for each label
+  u64 highest_key;
+  i32* new_labels;  // for each chosen cell
+  u64* new_keys;    // for each new label
+  u64* chosen;
 };
 
-PORTABLE Run run_of(double low, double high, i32 start, i32 length) {
-  return {(i32)smaller(larger(floor(low) - start, 0), length),
-          (i32)larger(smaller(floor(high) - start, length - 1), -1)};
+PORTABLE void run(const ChooseCells& call, i64 item) {
+  const Windows& windows = call.windows;
+  i64 rows = windows.height * windows.depth;
+  u64 row_key = call.keys[windows.first_label + item / rows] + item % rows * windows.width;
+  for (i64 x = 0; x < windows.width; x++) {
+    i64 cell = item * windows.stride + x;
+    if (!windows.marks[cell]) continue;
+    u64 key = mix(row_key + x);
+    windows.marks[cell] = key <= call.highest_key;
+    if (key > call.highest_key) continue;
+    u64 label = fetch_add(call.chosen, 1);
+    call.new_labels[cell] = (i32)label;
+    call.new_keys[label] = key;
+  }
 }
 
-// A point on the line between two pixels does not say which of them its address leads to.
-PORTABLE bool is_clear(double x) { return fabs(x - floor(x) - 0.5) < 0.5 - 2 * HAIR; }
+// Splits pieces to the size of a cell, and writes one for each chosen cell that it meets, with that
+// cell's new label, and with a map onto the cell's own finer cells.
+struct EnterCells {
+  static constexpr Inheritance INHERITANCE = NOTHING;
+  static constexpr bool ON_PLANE = false, IN_SPACE = true;
+  Windows windows;
+  const i32* new_labels;
+  double zoom_x, zoom_y, zoom_z;
+};
 
-// A piece is two rows of a map, then its state and its layer.
 template <int D>
-PORTABLE void cover_piece(i32 index, const double* pieces, const i32* first, const i32* letter,
-                          const i32* target, const double* maps, const double* boxes, double finest,
-                          i32 left, i32 bottom, i32 width, i32 height, i32 stride, u32* tile,
-                          double* children, u32* count) {
-  const int MAP = 2 * (D + 1);
-  const double* piece = pieces + (i64)index * (MAP + 2);
-  i32 state = (i32)piece[MAP];
-  u32* layer = tile + (i64)piece[MAP + 1] * height * stride;
-  for (i32 edge = first[state]; edge < first[state + 1]; edge++) {
-    double child[MAP];
-    compose<2, D>(piece, maps + letter[edge] * D * (D + 1), child);
-    const double* box = boxes + (i64)target[edge] * 3 * D;
-    Span x = span_of<D>(child, box), y = span_of<D>(child + D + 1, box);
-    bool last = larger(x.reach, y.reach) < finest ||
-                (floor(x.low) == floor(x.high) && floor(y.low) == floor(y.high));
-    if (last || (is_clear(x.point) && is_clear(y.point))) {
-      Run across = run_of(last ? x.low : x.point, last ? x.high : x.point, left, width);
-      Run up = run_of(last ? y.low : y.point, last ? y.high : y.point, bottom, height);
-      for (i32 j = up.first; j <= up.last; j++)
-        for (i32 i = across.first; i <= across.last; i++) raise_flag(layer + j * stride + i);
+PORTABLE Verdict visit(const Descent<EnterCells>& descent, const Piece<D, D>& piece) {
+  const EnterCells& action = descent.action;
+  const Windows& windows = action.windows;
+  Block met = {};
+  double cells = 1, longest = 0;
+  for (int axis = 0; axis < D; axis++) {
+    Interval box = tight(span_of(descent.tree, piece, axis), 1);
+    cells *= set_cells(met, windows, axis, box.low, box.high);
+    longest = larger(longest, box.high - box.low);
+  }
+  if (is_empty(met) || !has_label(windows, piece.label)) return DONE;
+  if (cells > MOST_CHECKED) return SPLIT;
+  i32 chosen = 0;
+  FOR_EACH_CELL(met) chosen += windows.marks[cell_at(windows, piece.label, x, y, z)];
+  if (!chosen) return DONE;
+  if (longest > 1) return SPLIT;
+  Piece<D, D>* leaf = reserve<Piece<D, D>>(descent.frontier, chosen);
+  if (!leaf) return LATER;
+  FOR_EACH_CELL(met) {
+    i64 cell = cell_at(windows, piece.label, x, y, z);
+    if (!windows.marks[cell]) continue;
+    Piece<D, D> entered = piece;
+    entered.label = action.new_labels[cell];
+    entered.next_edge = UNVISITED;
+    for (int axis = 0; axis < D; axis++) {
+      entered.map[axis][D] -= axis == 0 ? x : axis == 1 ? y : z;
+      double zoom = axis == 0 ? action.zoom_x : axis == 1 ? action.zoom_y : action.zoom_z;
+      for (int k = 0; k <= D; k++) entered.map[axis][k] *= zoom;
     }
-    if (last) continue;
-    // The margin holds all that descendants could mark, so the order of work changes nothing.
-    Run across = run_of(x.low - 3 * finest, x.high + 3 * finest, left, width);
-    Run up = run_of(y.low - 3 * finest, y.high + 3 * finest, bottom, height);
-    bool unmarked = (across.last - across.first + 1) * (up.last - up.first + 1) > MOST_CHECKED;
-    for (i32 j = up.first; j <= up.last && !unmarked; j++)
-      for (i32 i = across.first; i <= across.last && !unmarked; i++)
-        unmarked = !is_raised(layer + j * stride + i);
-    if (!unmarked) continue;
-    double* kept = children + (i64)fetch_add(count, 1) * (MAP + 2);
-    for (int i = 0; i < MAP; i++) kept[i] = child[i];
-    kept[MAP] = target[edge];
-    kept[MAP + 1] = piece[MAP + 1];
+    *leaf++ = entered;
   }
+  return DONE;
 }

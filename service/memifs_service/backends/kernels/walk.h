@@ -1,19 +1,20 @@
-// The constrained chaos game. Each walker writes one address, outermost letter first, until the
-// composed map has shrunk to nothing, and so makes one point of its state's set.
+// Walkers, each of which writes one random address, outermost letter first.
 #pragma once
-#include "portable.h"
+#include "descent.h"
 
-// The SplitMix64 finaliser (Steele, Lea and Flood, 2014).
-PORTABLE u64 mix(u64 x) {
-  x += 0x9E3779B97F4A7C15ull;
-  x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ull;
-  x = (x ^ (x >> 27)) * 0x94D049BB133111EBull;
-  return x ^ (x >> 31);
-}
+// A walker's address so far. One number u in [0, 1) chooses its letters, as in arithmetic coding.
+template <int D>
+struct Walker {
+  double map[D][D + 1];
+  double u, width;  // width is the mass of the letters that u has chosen since it was drawn
+  u64 key;
+  i32 state;
+};
 
-PORTABLE double uniform(u64 key) { return (double)(i64)(key >> 11) * 0x1p-53; }
+// By this width, u has spent 24 of its 53 bits, and is drawn anew.
+constexpr double SPENT_WIDTH = 0x1p-24;
 
-// Van der Corput's order with Owen's scrambling: any run of walkers covers [0, 1) evenly.
+// Van der Corput's order with Owen's scrambling: any run of indices covers 2^bits strata evenly.
 PORTABLE u64 stratum(u64 index, i32 bits, u64 key) {
   u64 result = 0;
   for (i32 bit = 0; bit < bits; bit++) {
@@ -23,45 +24,119 @@ PORTABLE u64 stratum(u64 index, i32 bits, u64 key) {
   return result;
 }
 
-// The pool holds 2^bits points for each state, as D planes of `plane` floats.
+// There are 2^bits walkers to a state, numbered state by state.
 template <int D>
-PORTABLE void walk_point(i32 walker, i32 bits, u64 seed, i32 most_steps, const i32* first,
-                         const i32* letter, const i32* target, const double* below,
-                         const double* chance, const double* maps, i32 plane, float* pool) {
-  const int SIZE = D * (D + 1);
-  i32 state = walker >> bits;
-  u64 state_key = mix(seed ^ mix(state)), key = mix(state_key + walker);
-  double u = ((double)(i64)stratum(walker, bits, state_key) + uniform(key)) / (double)(1 << bits);
-  double width = 1, composed[SIZE], next[SIZE];
-  for (int i = 0; i < SIZE; i++) composed[i] = i % (D + 2) == 0;
-  for (i32 step = 0; step < most_steps; step++) {
-    i32 edge = first[state];
-    for (i32 end = first[state + 1]; end - edge > 1;) {
-      i32 middle = (edge + end) >> 1;
-      bool later = below[middle] <= u;
-      edge = later ? middle : edge;
-      end = later ? end : middle;
-    }
-    compose<D, D>(composed, maps + letter[edge] * SIZE, next);
-    double size = 0;
-    for (int i = 0; i < SIZE; i++) {
-      composed[i] = next[i];
-      if (i % (D + 1) < D) size += fabs(next[i]);
-    }
-    if (!(size >= 0x1p-18)) break;
-    // What is left of u chooses the next letter, until its digits run low.
-    state = target[edge];
-    u = (u - below[edge]) / chance[edge];
-    width *= chance[edge];
-    if (width < 0x1p-24) {
-      key = mix(key);
-      u = uniform(key);
-      width = 1;
+PORTABLE Walker<D> start_walker(i64 number, i32 bits, u64 seed) {
+  Walker<D> walker;
+  walker.state = (i32)(number >> bits);
+  u64 state_key = mix(seed ^ mix(walker.state));
+  walker.key = mix(state_key + number);
+  walker.u = ((double)(i64)stratum(number, bits, state_key) + uniform(walker.key)) / (1 << bits);
+  walker.width = 1;
+  for (int row = 0; row < D; row++)
+    for (int column = 0; column <= D; column++) walker.map[row][column] = row == column;
+  return walker;
+}
+
+// Adds a letter, and returns the chance that it had.
+template <int D>
+PORTABLE double step(const Tree& tree, Walker<D>& walker) {
+  i32 edge = tree.first[walker.state];
+  for (i32 end = tree.first[walker.state + 1]; end - edge > 1;) {
+    i32 middle = (edge + end) >> 1;
+    bool is_later = tree.below[middle] <= walker.u;
+    edge = is_later ? middle : edge;
+    end = is_later ? end : middle;
+  }
+  const Walker<D> before = walker;
+  compose<D, D>(before.map, tree.maps + (i64)tree.letter[edge] * D * (D + 1), walker.map);
+  walker.state = tree.target[edge];
+  walker.u = (walker.u - tree.below[edge]) / tree.chance[edge];
+  walker.width *= tree.chance[edge];
+  if (walker.width < SPENT_WIDTH) {
+    walker.key = mix(walker.key);
+    walker.u = uniform(walker.key);
+    walker.width = 1;
+  }
+  return tree.chance[edge];
+}
+
+// How far the frame reaches along one axis under a walker's map.
+template <int D>
+PORTABLE double reach_of(const Walker<D>& walker, int axis) {
+  double reach = fabs(walker.map[axis][0]);
+  for (int k = 1; k < D; k++) reach += fabs(walker.map[axis][k]);
+  return reach;
+}
+
+// The constrained chaos game. Each walker goes on until its map has shrunk to nothing, and so makes
+// one point of its state's set. The pool holds them as d planes of `pool_size` floats.
+struct Walk {
+  Tree tree;
+  i64 first_walker;
+  i64 bits;
+  u64 seed;
+  i64 most_steps;
+  i64 pool_size;
+  float* pool;
+};
+
+// As a share of the frame. A piece is plotted when at most 2^15 pixels across, and usually 2^7.
+constexpr double POOL_ERROR = 0x1p-18;
+
+// A GPU flushes subnormal floats to zero, so no product of two of these may be one.
+PORTABLE float normal_float(double x) { return fabs(x) < 0x1p-50 ? 0.0f : (float)x; }
+
+template <int D>
+PORTABLE void walk(const Walk& call, i64 number) {
+  Walker<D> walker = start_walker<D>(number, call.bits, call.seed);
+  const double* box = call.tree.boxes + (i64)walker.state * 3 * D;
+  for (i64 steps = 0; steps < call.most_steps; steps++) {
+    step(call.tree, walker);
+    double size = reach_of(walker, 0);
+    for (int axis = 1; axis < D; axis++) size += reach_of(walker, axis);
+    if (!(size >= POOL_ERROR)) break;
+  }
+  for (int axis = 0; axis < D; axis++) {
+    // Plotting trusts that a point lies in its box, even if its walker was stopped early.
+    double half = box[D + axis] + POOL_ERROR;
+    double x = clamped(walker.map[axis][D], box[axis] - half, box[axis] + half);
+    call.pool[axis * call.pool_size + number] = normal_float(x);
+  }
+}
+
+PORTABLE void run(const Walk& call, i64 item) {
+  call.tree.d == 2 ? walk<2>(call, call.first_walker + item) : walk<3>(call, call.first_walker + item);
+}
+
+// Knuth's (1975) estimate of the size of a tree: a cut has as many pieces as the mean of 1/mass.
+// Each walker notes its mass when its frame, whose half-sides are `radius`, has first shrunk to
+// each of the sizes 1, 2^-1/2, 2^-1, ...
+struct Probe {
+  Tree tree;
+  i64 bits;
+  const double* radius;
+  i64 sizes;
+  double* masses;  // a row for each walker
+};
+
+template <int D>
+PORTABLE void probe(const Probe& call, i64 number) {
+  Walker<D> walker = start_walker<D>(number, call.bits, 0);
+  for (int axis = 0; axis < D; axis++) walker.map[axis][axis] = call.radius[axis];
+  double mass = 1, squared_size = 1;
+  for (i64 found = 0; found < call.sizes;) {
+    double reach = reach_of(walker, 0);
+    for (int axis = 1; axis < D; axis++) reach = larger(reach, reach_of(walker, axis));
+    if (reach * reach > squared_size) {
+      mass *= step(call.tree, walker);
+    } else {
+      call.masses[number * call.sizes + found++] = mass;
+      squared_size /= 2;
     }
   }
-  for (int row = 0; row < D; row++) {
-    // A GPU flushes subnormal floats to zero, so none may arise.
-    double x = composed[row * (D + 1) + D];
-    pool[(i64)row * plane + walker] = fabs(x) < 0x1p-50 ? 0.0f : (float)x;
-  }
+}
+
+PORTABLE void run(const Probe& call, i64 item) {
+  call.tree.d == 2 ? probe<2>(call, item) : probe<3>(call, item);
 }

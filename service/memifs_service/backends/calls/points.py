@@ -1,0 +1,86 @@
+"""Box counting of points, on sorted Morton keys."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from memifs_service.backends.calls.masses import BoxTable, morton_keys
+from memifs_service.backends.calls.record import Buffer, Call, Record, bit_length
+from memifs_service.cancellation import checkpoint
+
+TALLY_BINS = 65  # as in kernels/points.h
+_BATCH = 1 << 20  # keys between checkpoints
+
+
+@dataclass(frozen=True)
+class Points(Record):
+    coordinates: Buffer
+    count: int
+    d: int
+
+
+@dataclass(frozen=True)
+class Extremes(Call):
+    points: Points
+    group: int
+    ends: Buffer
+
+    def in_numpy(self, items: int) -> None:
+        starts = np.arange(items) * self.group
+        for axis, values in enumerate(self.points.coordinates.T):
+            least, greatest = (f.reduceat(values, starts) for f in (np.minimum, np.maximum))
+            self.ends[:, 0, axis] = np.where(np.isnan(least), -np.inf, least)
+            self.ends[:, 1, axis] = np.where(np.isnan(greatest), np.inf, greatest)
+
+
+@dataclass(frozen=True)
+class BoxKeys(Call):
+    points: Points
+    grid: Buffer
+    levels: int
+    first_key: int
+    last_key: int
+    keys: Buffer
+    capacity: int
+    found: Buffer
+
+    def in_numpy(self, items: int) -> None:
+        (low, sides), side = self.grid[:, :, None], 2.0**self.levels
+        places = (np.ascontiguousarray(self.points.coordinates.T) - low) / sides * side
+        keys = morton_keys(np.clip(places, 0, side - 1).astype(np.int64))
+        keys = keys[(keys >= self.first_key) & (keys <= self.last_key)]
+        room = self.keys[int(self.found[0]) : self.capacity][: len(keys)]
+        room[:] = keys[: len(room)]
+        self.found[0] += len(keys)
+
+
+@dataclass(frozen=True)
+class Tally(Call):
+    keys: Buffer
+    pairs: int
+    group: int
+    bins: Buffer
+    has_teams = True
+
+    def in_numpy(self, items: int) -> None:
+        for start in range(0, self.pairs, _BATCH):
+            checkpoint()
+            keys = self.keys[start : min(start + _BATCH, self.pairs) + 1]
+            lengths = bit_length(keys[:-1] ^ keys[1:])
+            self.bins[:] += np.bincount(lengths, minlength=TALLY_BINS).astype(np.uint64)
+
+
+@dataclass(frozen=True)
+class Deposit(Call):
+    keys: Buffer
+    shift: int
+    mass: int
+    table: BoxTable
+
+    def in_numpy(self, items: int) -> None:
+        keys = self.keys[:items] >> self.shift
+        starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+        repeats = np.diff(starts, append=items).astype(np.uint64)
+        self.table.add_masses(keys[starts], repeats * self.mass)

@@ -1,0 +1,110 @@
+"""Walkers, each of which writes one random address, outermost letter first."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from memifs_service.arrays import Array, Bools, Floats, Ints, mix, search, uniform
+from memifs_service.backends.calls.descent import Tree, compose, gather
+from memifs_service.backends.calls.record import Buffer, Call
+from memifs_service.cancellation import checkpoint
+
+# These three are as in kernels/walk.h.
+POOL_ERROR = 2.0**-18
+_SPENT_WIDTH = 2.0**-24
+_LEAST_FLOAT = 2.0**-50
+
+
+def normal_floats(values: Floats) -> Floats:
+    """A GPU flushes subnormal floats to zero, so none may arise."""
+    return np.where(np.abs(values) < _LEAST_FLOAT, 0, values)
+
+
+def _strata(index: Array, bits: int, key: Array) -> Array:
+    result = np.zeros_like(index)
+    for bit in range(bits):
+        prefix = index & (1 << bit) - 1 | 1 << bit
+        result = result << 1 | (index >> bit ^ mix(key ^ prefix)) & 1
+    return result
+
+
+class _Walkers:
+    def __init__(self, number: Ints, bits: int, seed: int, diagonal: Floats) -> None:
+        self.number, self.state = number, number >> bits
+        state_key, index = mix(np.uint64(seed) ^ mix(self.state)), number.astype(np.uint64)
+        self.key = mix(state_key + index)
+        self.u = (_strata(index, bits, state_key) + uniform(self.key)) / (1 << bits)
+        self.width, self.mass = np.ones(len(number)), np.ones(len(number))
+        start = np.c_[np.diag(diagonal), np.zeros(len(diagonal))]
+        self.map = start[:, :, None].repeat(len(number), axis=2)
+
+    def step(self, tree: Tree) -> None:
+        checkpoint()
+        edge = search(tree.below, tree.first[self.state], tree.first[self.state + 1], self.u)
+        chance = tree.chance[edge]
+        self.map = compose(self.map, gather(tree.maps, tree.letter[edge]))
+        self.state, self.u = tree.target[edge], (self.u - tree.below[edge]) / chance
+        self.width, self.mass = self.width * chance, self.mass * chance
+        spent = np.flatnonzero(self.width < _SPENT_WIDTH)
+        self.key[spent] = mix(self.key[spent])
+        self.u[spent], self.width[spent] = uniform(self.key[spent]), 1
+
+    def reach(self) -> Floats:
+        return np.abs(self.map[:, :-1]).sum(axis=1)
+
+    def keep(self, going: Bools) -> None:
+        if not going.all():
+            vars(self).update({k: v.compress(going, axis=-1) for k, v in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Walk(Call):
+    tree: Tree
+    first_walker: int
+    bits: int
+    seed: int
+    most_steps: int
+    pool_size: int
+    pool: Buffer
+
+    def in_numpy(self, items: int) -> None:
+        numbers = np.arange(self.first_walker, self.first_walker + items)
+        walkers = _Walkers(numbers, self.bits, self.seed, np.ones(self.tree.d))
+        for steps in range(1, self.most_steps + 1):
+            walkers.step(self.tree)
+            going = (walkers.reach().sum(axis=0) >= POOL_ERROR) & (steps < self.most_steps)
+            if not going.all():
+                self._store(walkers.number[~going], walkers.map[:, -1, ~going])
+            if not going.any():
+                return
+            walkers.keep(going)
+
+    def _store(self, numbers: Ints, points: Floats) -> None:
+        centre, half, _ = gather(self.tree.boxes, numbers >> self.bits)
+        half = half + POOL_ERROR
+        self.pool[:, numbers] = normal_floats(
+            np.fmin(np.fmax(points, centre - half), centre + half)
+        )
+
+
+@dataclass(frozen=True)
+class Probe(Call):
+    tree: Tree
+    bits: int
+    radius: Buffer
+    sizes: int
+    masses: Buffer
+
+    def in_numpy(self, items: int) -> None:
+        walkers = _Walkers(np.arange(items), self.bits, 0, self.radius)
+        found = np.zeros(items, np.int64)
+        while len(walkers.number):
+            squared_reach, done = walkers.reach().max(axis=0) ** 2, found[walkers.number]
+            while (small := (done < self.sizes) & (squared_reach <= 0.5**done)).any():
+                self.masses[walkers.number[small], done[small]] = walkers.mass[small]
+                done += small
+            found[walkers.number] = done
+            walkers.keep(done < self.sizes)
+            walkers.step(self.tree)

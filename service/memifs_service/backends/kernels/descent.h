@@ -1,0 +1,213 @@
+// The one descent of the address tree. What happens at each piece is its parameter: the action.
+//
+// Each thread takes a piece and goes depth first, with a small stack. When its steps or its stack
+// run out, it hands back what is unfinished, and the next launch spreads that over more threads.
+#pragma once
+#include "portable.h"
+
+// A system, in a frame that holds its set in [-frame, frame]^d. State s owns the edges from
+// first[s] to first[s + 1] - 1.
+struct Tree {
+  i64 d;
+  double frame;
+  const i32* first;
+  const i32* letter;
+  const i32* target;
+  const double* below;   // the total chance of the state's earlier edges
+  const double* chance;
+  const double* maps;    // for each letter, d rows of d coefficients and an offset
+  const double* boxes;   // for each state: the centre and half-sides of a box, and a point of its set
+};
+
+// The part of the set with one address: `map` applied to the set of `state`. It has ROWS
+// coordinates, which are 2 for a picture of a set in space.
+template <int ROWS, int D>
+struct Piece {
+  double map[ROWS][D + 1];
+  double weight;   // its share of the measure, in samples or as a mass
+  u64 key;         // follows from the seed and the address, and decides all that is random
+  i32 label;       // handed down unchanged: a colour, a window or a query
+  i32 state;
+  i32 next_edge;   // or UNVISITED
+  i32 is_certain;  // whether it is reached in whatever order the work is done
+};
+constexpr i32 UNVISITED = -1;
+
+// What a launch has done, for the host to read.
+struct Totals {
+  u64 unfinished;
+  u64 reserved;  // leaves that were asked for, including those that found no room
+  u64 leaves;
+  u64 splits;
+  u64 certain_splits;
+  u64 samples;
+};
+
+struct Frontier {
+  i64 rows;
+  i64 steps;           // for each thread
+  const void* pieces;  // one for each item
+  void* unfinished;    // with room for STACK_DEPTH pieces for each item
+  void* leaves;        // what the action writes for a later kernel
+  i64 leaf_capacity;
+  Totals* totals;
+};
+
+template <class Action>
+struct Descent {
+  Tree tree;
+  Frontier frontier;
+  Action action;
+};
+
+// Deep enough that a thread's steps nearly always run out first.
+constexpr i32 STACK_DEPTH = 16;
+
+// An action's answer at a piece. SPLIT_FOR_NOW rests on what other threads have done so far.
+// LATER means that there was no room for its leaves, and that it must be visited again.
+enum Verdict { DONE, SPLIT, SPLIT_FOR_NOW, LATER };
+
+// How an action's pieces get their weight and key from their parent's.
+enum Inheritance { NOTHING, MASS, SAMPLES };
+
+// Room for some leaves, or null.
+template <class Leaf>
+PORTABLE Leaf* reserve(const Frontier& frontier, i32 count) {
+  u64 first = fetch_add(&frontier.totals->reserved, count);
+  if (first + count > (u64)frontier.leaf_capacity) return nullptr;
+  fetch_add(&frontier.totals->leaves, count);
+  return (Leaf*)frontier.leaves + first;
+}
+
+// result = outer ∘ inner. The order of the sums is NumPy's too, so that both round alike.
+template <int ROWS, int D>
+PORTABLE void compose(const double (&outer)[ROWS][D + 1], const double* inner,
+                      double (&result)[ROWS][D + 1]) {
+  for (int row = 0; row < ROWS; row++)
+    for (int column = 0; column <= D; column++) {
+      double sum = outer[row][0] * inner[column];
+      for (int k = 1; k < D; k++) sum += outer[row][k] * inner[k * (D + 1) + column];
+      result[row][column] = column < D ? sum : sum + outer[row][D];
+    }
+}
+
+// Systematic sampling: the samples lie evenly along [0, 1) from one random start, so each edge
+// gets its expected number, rounded up or down. This many lie before an edge's own.
+PORTABLE double samples_before(const Tree& tree, i32 edge, double samples, u64 key) {
+  return smaller(floor(samples * tree.below[edge] + uniform(key)), samples);
+}
+
+// Returns false for a child that gets no samples.
+template <Inheritance HOW, int ROWS, int D>
+PORTABLE bool make_child(const Tree& tree, const Piece<ROWS, D>& parent, i32 edge, bool is_last,
+                         Piece<ROWS, D>& child) {
+  child.weight = HOW == MASS ? parent.weight * tree.chance[edge] : parent.weight;
+  if (HOW == SAMPLES) {
+    if (!is_last) child.weight = samples_before(tree, edge + 1, parent.weight, parent.key);
+    child.weight -= samples_before(tree, edge, parent.weight, parent.key);
+    if (child.weight == 0) return false;
+  }
+  child.key = HOW == NOTHING ? parent.key : mix(parent.key + edge);
+  child.label = parent.label;
+  child.state = tree.target[edge];
+  child.is_certain = parent.is_certain;
+  compose<ROWS, D>(parent.map, tree.maps + (i64)tree.letter[edge] * D * (D + 1), child.map);
+  return true;
+}
+
+template <int ROWS, int D, class Action>
+PORTABLE void descend_from(const Descent<Action>& descent, i64 item) {
+  const Tree& tree = descent.tree;
+  const Frontier& frontier = descent.frontier;
+  Piece<ROWS, D> stack[STACK_DEPTH], piece = ((const Piece<ROWS, D>*)frontier.pieces)[item];
+  i32 depth = 0;
+  u64 splits = 0, certain_splits = 0;
+  bool is_new = piece.next_edge == UNVISITED;
+  if (!is_new) stack[depth++] = piece;
+  for (i64 step = 0;; step++) {
+    Verdict verdict = is_new ? visit(descent, piece) : DONE;
+    if (verdict != DONE) {
+      piece.next_edge = verdict == LATER ? UNVISITED : tree.first[piece.state];
+      piece.is_certain &= verdict != SPLIT_FOR_NOW;
+      stack[depth++] = piece;
+      if (verdict == LATER) break;
+      splits++;
+      certain_splits += piece.is_certain;
+    }
+    if (depth == 0 || depth == STACK_DEPTH || step == frontier.steps) break;
+    Piece<ROWS, D>& parent = stack[depth - 1];
+    i32 edge = parent.next_edge++;
+    bool is_last = parent.next_edge == tree.first[parent.state + 1];
+    is_new = make_child<Action::INHERITANCE>(tree, parent, edge, is_last, piece);
+    depth -= is_last;
+  }
+  if (splits) fetch_add(&frontier.totals->splits, splits);
+  if (certain_splits) fetch_add(&frontier.totals->certain_splits, certain_splits);
+  if (depth == 0) return;
+  Piece<ROWS, D>* unfinished = (Piece<ROWS, D>*)frontier.unfinished;
+  unfinished += fetch_add(&frontier.totals->unfinished, depth);
+  for (i32 i = 0; i < depth; i++) unfinished[i] = stack[i];
+}
+
+// An action names the pieces that it takes: ON_PLANE for 2 rows, and IN_SPACE for d rows.
+template <class Action>
+PORTABLE void run(const Descent<Action>& descent, i64 item) {
+  if (descent.tree.d == 2) return descend_from<2, 2>(descent, item);
+  if constexpr (Action::ON_PLANE)
+    if (descent.frontier.rows == 2) return descend_from<2, 3>(descent, item);
+  if constexpr (Action::IN_SPACE) descend_from<3, 3>(descent, item);
+}
+
+// Where a piece lies along one axis. Its box is offset + middle ± half, and its frame offset ± reach.
+struct Span {
+  double offset, middle, half, reach;
+  double point;  // a point of the piece
+};
+
+template <int ROWS, int D>
+PORTABLE Span span_of(const Tree& tree, const Piece<ROWS, D>& piece, int axis) {
+  const double* row = piece.map[axis];
+  const double* box = tree.boxes + (i64)piece.state * 3 * D;
+  Span span = {row[D], row[0] * box[0], fabs(row[0]) * box[D], fabs(row[0]), row[0] * box[2 * D]};
+  for (int k = 1; k < D; k++) {
+    span.middle += row[k] * box[k];
+    span.half += fabs(row[k]) * box[D + k];
+    span.reach += fabs(row[k]);
+    span.point += row[k] * box[2 * D + k];
+  }
+  span.point += row[D];
+  return span;
+}
+
+// In cells. It is far above the rounding of doubles, and far below what a picture shows.
+constexpr double CELL_TOLERANCE = 0x1p-16;
+
+struct Interval {
+  double low, high;
+};
+
+// A piece's box, widened by the tolerance, but kept that far inside its frame. So an address cell
+// that lines up with the grid is not taken to meet its neighbours.
+PORTABLE Interval tight(const Span& span, double frame) {
+  double inner = larger(span.reach * frame - CELL_TOLERANCE, 0.0), half = span.half + CELL_TOLERANCE;
+  return {span.offset + clamped(span.middle - half, -inner, inner),
+          span.offset + clamped(span.middle + half, -inner, inner)};
+}
+
+// The plainest action: write out each piece whose frame reaches no further than `reach`.
+struct Cut {
+  static constexpr Inheritance INHERITANCE = MASS;
+  static constexpr bool ON_PLANE = false, IN_SPACE = true;
+  double reach;
+};
+
+template <int ROWS, int D>
+PORTABLE Verdict visit(const Descent<Cut>& descent, const Piece<ROWS, D>& piece) {
+  for (int axis = 0; axis < ROWS; axis++)
+    if (span_of(descent.tree, piece, axis).reach > descent.action.reach) return SPLIT;
+  Piece<ROWS, D>* leaf = reserve<Piece<ROWS, D>>(descent.frontier, 1);
+  if (!leaf) return LATER;
+  *leaf = piece;
+  leaf->next_edge = UNVISITED;
+  return DONE;
+}

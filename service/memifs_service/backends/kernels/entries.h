@@ -1,0 +1,44 @@
+// The entry points. A GPU compiles this file as it is, and a CPU through native.cpp.
+#include "portable.h"
+#include "descent.h"
+#include "walk.h"
+#include "chaos.h"
+#include "cover.h"
+#include "masses.h"
+#include "points.h"
+#include "grids.h"
+#include "distance.h"
+#include "shade.h"
+
+#ifdef __CUDACC__
+#define THREAD_TO_AN_ITEM(name, Call)                        \
+  extern "C" __global__ void name(i64 items, Call call) {    \
+    i64 item = (i64)blockIdx.x * blockDim.x + threadIdx.x;   \
+    if (item < items) run(call, item);                       \
+  }
+#define TEAM_TO_AN_ITEM(name, Call) \
+  extern "C" __global__ void name(i64 items, Call call) { run(call, blockIdx.x); }
+#endif
+
+THREAD_TO_AN_ITEM(descend_cut, Descent<Cut>)
+THREAD_TO_AN_ITEM(descend_share_samples, Descent<ShareSamples>)
+THREAD_TO_AN_ITEM(descend_mark_cells, Descent<MarkCells>)
+THREAD_TO_AN_ITEM(descend_enter_cells, Descent<EnterCells>)
+THREAD_TO_AN_ITEM(descend_weigh, Descent<Weigh>)
+THREAD_TO_AN_ITEM(descend_find_nearest, Descent<FindNearest>)
+THREAD_TO_AN_ITEM(run_walk, Walk)
+THREAD_TO_AN_ITEM(run_probe, Probe)
+THREAD_TO_AN_ITEM(run_choose_cells, ChooseCells)
+THREAD_TO_AN_ITEM(run_coarsen, Coarsen)
+THREAD_TO_AN_ITEM(run_extremes, Extremes)
+THREAD_TO_AN_ITEM(run_box_keys, BoxKeys)
+THREAD_TO_AN_ITEM(run_deposit, Deposit)
+THREAD_TO_AN_ITEM(run_make_queries, MakeQueries)
+TEAM_TO_AN_ITEM(run_plot, Plot)
+TEAM_TO_AN_ITEM(run_tally, Tally)
+TEAM_TO_AN_ITEM(run_halve, Halve)
+TEAM_TO_AN_ITEM(run_bin_cells, BinCells)
+TEAM_TO_AN_ITEM(run_summarize, Summarize)
+TEAM_TO_AN_ITEM(run_pack, Pack)
+TEAM_TO_AN_ITEM(run_clear, Clear)
+TEAM_TO_AN_ITEM(run_shade, Shade)

@@ -1,0 +1,22 @@
+"""The recipe in a PNG: the model and the settings that make the picture again."""
+
+import json
+from dataclasses import asdict
+
+from memifs._core.model import model_data
+from memifs._core.options import RenderOptions
+from memifs_service.cancellation import checkpoint
+from memifs_service.system import System
+
+FORMAT_VERSION = 1
+_LONGEST_RECIPE = 32 << 20  # Pillow refuses a picture with more than 64 MiB of text
+
+
+def recipe(options: RenderOptions, system: System | None = None) -> str:
+    """The backend is left out: every backend makes the same bytes. An orbit has no model."""
+    if options.format != "png":
+        return ""
+    settings = {k: v for k, v in asdict(options).items() if v and k not in ("backend", "format")}
+    model = system and system.remember("data", lambda: model_data(system.model, checkpoint))
+    text = json.dumps({"version": FORMAT_VERSION, "model": model, "options": settings})
+    return text if len(text) <= _LONGEST_RECIPE else recipe(options)
