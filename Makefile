@@ -5,8 +5,45 @@ BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 PROTOS := PATH="$(abspath $(BIN)):$$PATH" $(LOWEST)/bin/python -m scripts.protos
 BUILD := pyproject.toml setup.py $(wildcard service/memifs_service/backends/kernels/*)
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test lint protos pictures bench bench-gpu
+# For `make check`: something of every layer, chosen to take about a minute on two cores.
+QUICK_TESTS := \
+	tests/client/files/test_model_file.py \
+	tests/client/files/test_sequence.py \
+	tests/client/files/test_table.py \
+	tests/client/files/test_text.py \
+	tests/client/test_client.py::test_the_main_job \
+	tests/client/test_client.py::test_errors_keep_their_class_and_a_long_input_its_message \
+	tests/project/test_help.py \
+	tests/project/test_portability.py::test_the_clients_source_names_nothing_of_posix \
+	tests/project/test_manual.py::test_links_lead_somewhere \
+	tests/project/release/test_library.py \
+	tests/project/release/test_command_line.py \
+	tests/project/release/test_contract.py::test_the_protos_do_not_break \
+	tests/project/release/test_files.py \
+	tests/project/release/test_look.py::test_the_same_call_gives_the_same_look \
+	tests/service/words/test_language.py \
+	tests/service/theory/test_dimension.py \
+	tests/service/theory/test_spectrum.py \
+	tests/service/documents/test_diagrams.py \
+	tests/service/sequences/test_absent.py \
+	tests/service/boxes/test_boxcount.py::test_counts_of_points_agree_with_enumeration \
+	tests/service/inverse/test_inverse_problem.py::test_the_distance_between_points_is_exact \
+	tests/service/rendering/test_cover.py::test_the_marked_pixels_are_the_allowed_cells \
+	tests/service/rendering/test_chaos.py::test_masses_of_the_regions \
+	tests/service/rpc/test_server.py::test_an_id_is_never_a_path
+
+# The main job, and a use of each dependency.
+LOWEST_TESTS := \
+	tests/client/test_client.py \
+	tests/project/test_main_job.py \
+	tests/project/release/test_command_line.py \
+	tests/project/release/test_files.py \
+	tests/project/release/test_look.py \
+	tests/service/jobs/test_cluster.py
+
+.PHONY: demo check test test-lowest lint protos pictures bench bench-gpu
 
 demo: $(VENV)/.run
 	mkdir -p demo
@@ -15,8 +52,16 @@ demo: $(VENV)/.run
 	$(BIN)/memifs dimension triple-441
 	@echo "The picture and the reduced model are in demo/."
 
-test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+# EXAMPLES is the number of cases that Hypothesis tries for each property.
+check: lint
+	EXAMPLES=8 $(PYTEST) $(QUICK_TESTS)
+
+test: lint test-lowest
+	$(PYTEST)
+
+# The checkout is put on the path, since installing it again would rebuild the kernels in use.
+test-lowest: $(VENV)/.dev $(LOWEST)/pins.txt
+	AT_THE_FLOORS=1 PYTHONPATH="$(CURDIR)/client:$(CURDIR)/service" $(LOWEST)/bin/pytest $(LOWEST_TESTS)
 
 lint: $(VENV)/.dev $(LOWEST)/pins.txt
 	$(BIN)/ruff check .
