@@ -49,8 +49,13 @@ def measure(client: memifs.Client, length: int, count: int) -> None:
 def main(folder: Path) -> None:
     heading(
         "Random forbidden words on the square, through the client",
-        "Words", "Length", "Seconds", "Peak MiB allocated", "Blocks", "SciPy dense, seconds",
-    )  # fmt: skip
+        "Words",
+        "Length",
+        "Seconds",
+        "Peak MiB allocated",
+        "Blocks",
+        "SciPy dense, seconds",
+    )
     with memifs.Client() as client:
         client.dimension("triple-441")
         for length, count in [(2, 1), (30, 1), (6, 100), (7, 400), (12, 10_000), (12, 100_000)]:

@@ -67,8 +67,13 @@ def main(folder: Path, backends: Sequence[str], fractint: Path | None) -> None:
     models += [memifs.load(fractint, name) for name in ("spiral", "3dfern")] if fractint else []
     heading(
         f"{SIDE}×{SIDE}, {SAMPLES:.0e} samples, whole command, PNG written",
-        "Model", "Backend", "Seconds", "flam3, seconds", "Times faster", "Bare loop, seconds",
-    )  # fmt: skip
+        "Model",
+        "Backend",
+        "Seconds",
+        "flam3, seconds",
+        "Times faster",
+        "Bare loop, seconds",
+    )
     for model in models:
         model.save(file := folder / "model.toml")
         theirs = flam3_seconds(file, folder) if len(model.maps[0].offset) == 2 else None

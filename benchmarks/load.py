@@ -77,7 +77,7 @@ class Caller:
             model=model_pb2.ModelRef(model=model_pb2.Model(maps=maps)),
             options=render_pb2.RenderOptions(samples=10**11),
         )
-        call = service_pb2_grpc.MemifsServiceStub(self.channel).Render(request)  # type: ignore[no-untyped-call]
+        call = service_pb2_grpc.MemifsServiceStub(self.channel).Render(request)
         next(call)
         call.cancel()
         with suppress(grpc.RpcError):
@@ -86,9 +86,15 @@ class Caller:
 
 
 MIX: dict[Callable[[Caller], bool], int] = {
-    Caller.dimension: 25, Caller.reduce: 10, Caller.render: 20, Caller.store: 10, Caller.words: 10,
-    Caller.health: 10, Caller.malformed: 10, Caller.cancelled: 5,
-}  # fmt: skip
+    Caller.dimension: 25,
+    Caller.reduce: 10,
+    Caller.render: 20,
+    Caller.store: 10,
+    Caller.words: 10,
+    Caller.health: 10,
+    Caller.malformed: 10,
+    Caller.cancelled: 5,
+}
 
 
 def send(

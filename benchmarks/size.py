@@ -45,8 +45,13 @@ def main(folder: Path) -> None:
                 each.unlink()
     heading(
         "Million points a second, at 1024² and then 16384²",
-        "Model", "Samples", "Whole command", "Ratio", "In the server, with the PNG", "Ratio",
-    )  # fmt: skip
+        "Model",
+        "Samples",
+        "Whole command",
+        "Ratio",
+        "In the server, with the PNG",
+        "Ratio",
+    )
     for name, samples in product(("fern", "weighted-pairs"), (1e9, 1e10)):
         command = *MEMIFS, "render", name, "-o", folder / "a.png", f"--samples={samples}", "--json"
         runs = [[run(*command, f"--size={side}") for side in (1024, 16384)] for _ in range(3)]

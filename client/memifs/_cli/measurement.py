@@ -22,9 +22,9 @@ from memifs._cli.session import (
 )
 from memifs._cli.theory import ModelOutput
 from memifs._core.errors import InputError
+from memifs._core.model import check_model_ending
 from memifs._core.numbers import whole_number
 from memifs._core.options import ForcedOrbit
-from memifs._core.saving import check_model_ending
 from memifs._files.table import write_table
 from memifs._sources import (
     Driven,

@@ -18,7 +18,7 @@ from memifs._cli.session import (
 )
 from memifs._core.errors import InputError
 from memifs._core.files import write_file
-from memifs._core.saving import check_model_ending
+from memifs._core.model import check_model_ending
 from memifs._files.table import write_table
 
 ModelOutput = Annotated[

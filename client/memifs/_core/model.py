@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +10,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from memifs._core.errors import InputError
+from memifs._core.files import check_writable, write_file
 from memifs._core.maps import Edge, Map, Matrix
 from memifs._core.numbers import plain
-from memifs._core.saving import save_model
 from memifs._core.schema import FORMAT_VERSION, Poll, carry_on, model_fields
+
+_MOST_WORDS_ON_A_LINE = 12  # a longer list of words is saved with one to a line
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +93,7 @@ class Model:
         Raises:
             InputError: The path has another ending, or cannot be written.
         """
-        save_model(self.to_dict(), Path(path))
+        _save(self.to_dict(), Path(path))
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.maps)} maps in {len(self.maps[0].offset)}D>"
@@ -137,3 +141,35 @@ def model_data(model: Model, poll: Poll = carry_on) -> dict[str, Any]:
         "base": [_map_data(each, poll) for each in model.base],
     }
     return {key: value for key, value in data.items() if value}
+
+
+def _inline(value: Any) -> str:
+    """A TOML value on one line. Libraries that write TOML give each matrix entry its own line."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _toml(data: dict[str, Any]) -> str:
+    lines = []
+    for key, value in data.items():
+        if isinstance(value, list) and (
+            len(value) > _MOST_WORDS_ON_A_LINE or not isinstance(value[0], str)
+        ):
+            lines += [f"{key} = [", *(f"  {_inline(item)}," for item in value), "]"]
+        else:
+            lines.append(f"{key} = {_inline(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def check_model_ending(path: Path | None) -> None:
+    if path and check_writable(path).suffix.lower() not in (".toml", ".json"):
+        raise InputError(f"{path}: a model file ends in .toml or .json")
+
+
+def _save(data: dict[str, Any], path: Path) -> None:
+    check_model_ending(path)
+    if path.suffix.lower() == ".json":
+        write_file(path, json.dumps(data, ensure_ascii=False) + "\n")
+    else:
+        write_file(path, _toml(data))

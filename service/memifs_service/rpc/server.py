@@ -81,7 +81,7 @@ class Server:
         self._maintenance.start()
 
     def _add_services(self, health_threads: ThreadPoolExecutor) -> health.HealthServicer:
-        service_pb2_grpc.add_MemifsServiceServicer_to_server(Servicer(self._resources), self._grpc)  # type: ignore[no-untyped-call]
+        service_pb2_grpc.add_MemifsServiceServicer_to_server(Servicer(self._resources), self._grpc)
         operations_pb2_grpc.add_OperationsServicer_to_server(
             Operations(self._resources), self._grpc
         )

@@ -16,7 +16,7 @@ from memifs._core.model import Model
 from memifs._core.options import ForcedOrbit, RenderOptions
 from memifs._core.results import Limit, ServerInfo
 from memifs._core.wire import CHUNK, build
-from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2
+from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2, service_pb2_grpc
 from memifs_service.backends.backend import Backend
 from memifs_service.rendering import render
 from memifs_service.rendering.driven import driven_render, forced_render
@@ -29,7 +29,7 @@ _PROGRESS_SECONDS = 0.1  # often enough for a smooth progress bar
 _LONGEST_REQUEST_ID = 200  # ample for a UUID, and small beside a job's record
 
 
-class Servicer(Analyses):
+class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
     """The whole of MemifsService. protos/memifs/v1/service.proto describes each call."""
 
     def GetServerInfo(
