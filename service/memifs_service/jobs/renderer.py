@@ -1,17 +1,21 @@
 """What a server renders with: its backends, its threads, its disk, and perhaps a cluster."""
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from memifs._core.options import RenderOptions
-from memifs_service.backends.backend import Backend
-from memifs_service.backends.choice import Backends
-from memifs_service.jobs.cluster import Cluster
-from memifs_service.pictures.aggregate import Aggregate
-from memifs_service.rendering.render import Render
-from memifs_service.storage.folder import Folder
+if TYPE_CHECKING:
+    from memifs._core.options import RenderOptions
+    from memifs_service.backends.backend import Backend
+    from memifs_service.backends.choice import Backends
+    from memifs_service.jobs.cluster import Cluster
+    from memifs_service.pictures.aggregate import Aggregate
+    from memifs_service.rendering.render import Render
+    from memifs_service.storage.folder import Folder
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Runs jobs one at a time, oldest first, and goes on from whatever tiles a job already has."""
 
+from __future__ import annotations
+
 import hashlib
 import logging
 import os
@@ -9,6 +11,7 @@ from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from threading import Event, Thread
+from typing import TYPE_CHECKING
 
 from memifs._core.errors import CancelledError, MemifsError
 from memifs._core.results import Job, RenderReport
@@ -16,10 +19,10 @@ from memifs_service.cancellation import checkpoint, stopping_when
 from memifs_service.errors import as_client_error
 from memifs_service.jobs.records import Jobs, Record, error_name, with_tuples
 from memifs_service.jobs.renderer import Renderer
-from memifs_service.pictures.aggregate import StoredAggregate
-from memifs_service.pictures.encode import preview
-from memifs_service.rendering.render import Render
 from memifs_service.storage.models import Models
+
+if TYPE_CHECKING:
+    from memifs_service.pictures.aggregate import StoredAggregate
 
 _log = logging.getLogger("memifs")
 _HASH_BLOCK = 1 << 22  # bytes between checkpoints: some milliseconds of SHA-256
@@ -80,6 +83,8 @@ class Runner:
             return Job(record.id, record.state, 0.0, form, error=record.outcome.get("error", ""))
         picture = None
         if with_preview and (aggregate := running.aggregate):
+            from memifs_service.pictures.encode import preview
+
             picture = preview(aggregate.preview(), record.options)
         return Job(record.id, "running", running.progress, form, preview=picture)
 
@@ -131,6 +136,10 @@ class Runner:
             self._running = None
 
     def _run(self, record: Record, running: _Running) -> None:
+        from memifs_service.pictures.aggregate import StoredAggregate
+        from memifs_service.pictures.encode import preview
+        from memifs_service.rendering.render import Render
+
         renderer, folder, began = self._renderer, self.jobs.folder_of(record.id), time.monotonic()
         backend, note = renderer.backend_for(record.options)
         render = Render.of(

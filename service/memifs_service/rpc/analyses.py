@@ -1,7 +1,13 @@
-"""The calls that compute one answer. Each unpacks its request and hands it to the mathematics."""
+"""The calls that compute one answer. Each unpacks its request and hands it to the mathematics.
+
+Each imports its own subject, so that a private server loads only what its few calls need. The
+service has no import cycles, so calls that import side by side cannot deadlock.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import grpc
 from google.protobuf.message import Message
@@ -11,20 +17,11 @@ from memifs._core.errors import InputError, one_of
 from memifs._core.options import ForcedOrbit
 from memifs.v1 import measurement_pb2 as measurement
 from memifs.v1 import theory_pb2 as theory
-from memifs_service.backends.backend import Backend
-from memifs_service.boxes import boxcount
-from memifs_service.documents import export, regions, transitions
-from memifs_service.inputs.picture import Ink
-from memifs_service.inputs.points import Rows
-from memifs_service.inverse import clouds, collage, fitting, inference
-from memifs_service.rendering.framing import default_view
 from memifs_service.rpc.messages import from_message, to_message
 from memifs_service.rpc.resources import Resources
-from memifs_service.sequences import absent, forced
-from memifs_service.theory import comparison, rules
-from memifs_service.theory.dimension import dimension
-from memifs_service.theory.reduction import reduce_memory
-from memifs_service.theory.spectrum import spectrum
+
+if TYPE_CHECKING:
+    from memifs_service.backends.backend import Backend
 
 Request = TypeVar("Request", bound=Message)
 Response = TypeVar("Response", bound=Message)
@@ -35,15 +32,15 @@ _GRID_LENGTH, _APPROXIMANT_LENGTH = 2, 4
 def _answering(
     kind: type[Response],
 ) -> Callable[
-    [Callable[["Analyses", Request], object]],
-    Callable[["Analyses", Request, grpc.ServicerContext], Response],
+    [Callable[[Analyses, Request], object]],
+    Callable[[Analyses, Request, grpc.ServicerContext], Response],
 ]:
     """Run a method in a compute slot, and send what it returns as a message of this kind."""
 
     def decorate(
-        method: Callable[["Analyses", Request], object],
-    ) -> Callable[["Analyses", Request, grpc.ServicerContext], Response]:
-        def handle(self: "Analyses", request: Request, context: grpc.ServicerContext) -> Response:
+        method: Callable[[Analyses, Request], object],
+    ) -> Callable[[Analyses, Request, grpc.ServicerContext], Response]:
+        def handle(self: Analyses, request: Request, context: grpc.ServicerContext) -> Response:
             with self.resources.compute.slot():
                 return to_message(kind, method(self, request))
 
@@ -63,34 +60,48 @@ class Analyses:
 
     @_answering(theory.Rules)
     def ExplainRules(self, request: theory.ExplainRulesRequest) -> results.Rules:
+        from memifs_service.theory import rules
+
         system = self.resources.system(request.model)
         address = request.address if request.HasField("address") else None
         return rules.rules(system, request.lengths, request.expand, address)
 
     @_answering(theory.Equality)
     def Equal(self, request: theory.EqualRequest) -> results.Equality:
+        from memifs_service.theory import comparison
+
         first, second = map(self.resources.system, (request.first, request.second))
         return comparison.equal(first, second)
 
     @_answering(theory.Classification)
     def Classify(self, request: theory.ClassifyRequest) -> results.Classification:
+        from memifs_service.theory import rules
+
         return rules.classify(self.resources.system(request.model))
 
     @_answering(theory.Reduction)
     def Reduce(self, request: theory.ReduceRequest) -> results.Reduction:
+        from memifs_service.theory.reduction import reduce_memory
+
         size = request.size if request.HasField("size") else None
         return reduce_memory(self.resources.system(request.model), request.method, size)
 
     @_answering(theory.Dimension)
     def ComputeDimension(self, request: theory.ComputeDimensionRequest) -> results.Dimension:
+        from memifs_service.theory.dimension import dimension
+
         return dimension(self.resources.system(request.model), request.digits)
 
     @_answering(theory.Spectrum)
     def ComputeSpectrum(self, request: theory.ComputeSpectrumRequest) -> results.Spectrum:
+        from memifs_service.theory.spectrum import spectrum
+
         return spectrum(self.resources.system(request.model), list(request.q))
 
     @_answering(theory.Document)
     def DrawDiagram(self, request: theory.DrawDiagramRequest) -> dict[str, str]:
+        from memifs_service.documents import regions, transitions
+
         kind = one_of(request.kind, ("graph", "matrix", "addresses", "approximant"), "diagram")
         form = one_of(request.format, ("svg", "dot"), "format")
         if form == "dot" and kind != "graph":
@@ -108,6 +119,9 @@ class Analyses:
 
     @_answering(theory.Document)
     def Export(self, request: theory.ExportRequest) -> dict[str, object]:
+        from memifs_service.documents import export
+        from memifs_service.rendering.framing import default_view
+
         form = one_of(request.format, ("flam3", "fractint"), "format")
         system = self.resources.system(request.model)
         text, notes = (
@@ -117,6 +131,10 @@ class Analyses:
 
     @_answering(measurement.BoxCount)
     def CountBoxes(self, request: measurement.CountBoxesRequest) -> results.BoxCount:
+        from memifs_service.boxes import boxcount
+        from memifs_service.inputs.picture import Ink
+        from memifs_service.inputs.points import Rows
+
         backend = self._backend(request.backend)
         shape, orders = self.resources.shape(request.shape), list(request.q)
         if isinstance(shape, Ink):
@@ -127,29 +145,41 @@ class Analyses:
 
     @_answering(measurement.Words)
     def FindWords(self, request: measurement.FindWordsRequest) -> results.Words:
+        from memifs_service.sequences import absent
+
         symbols = self.resources.symbols(request.sequence)
         return absent.absent_words(symbols, request.max_length, request.min_expected)
 
     @_answering(measurement.ForcedIfs)
     def AnalyzeForced(self, request: measurement.AnalyzeForcedRequest) -> results.ForcedIfs:
+        from memifs_service.sequences import forced
+
         return forced.language(from_message(ForcedOrbit, request.orbit), request.max_length)
 
     @_answering(measurement.Inference)
     def Infer(self, request: measurement.InferRequest) -> results.Inference:
+        from memifs_service.inverse import inference
+
         ink, model = self.resources.ink(request.picture), self.resources.model(request.maps)
         return inference.infer(ink, model, request.max_length, self._backend())
 
     @_answering(measurement.Distance)
     def MeasureDistance(self, request: measurement.MeasureDistanceRequest) -> results.Distance:
+        from memifs_service.inverse import clouds
+
         first, second = map(self.resources.shape, (request.first, request.second))
         return clouds.distance(first, second, self._backend(), self.resources.renderer.threads)
 
     @_answering(measurement.Collage)
     def MeasureCollage(self, request: measurement.MeasureCollageRequest) -> results.Collage:
+        from memifs_service.inverse import collage
+
         system = self.resources.system(request.model)
         return collage.collage(system, self.resources.shape(request.target), self._backend())
 
     @_answering(measurement.Fit)
     def FitMaps(self, request: measurement.FitMapsRequest) -> results.Fit:
+        from memifs_service.inverse import fitting
+
         system = self.resources.system(request.model)
         return fitting.fit(system, self.resources.shape(request.target), self._backend())

@@ -1,14 +1,14 @@
 """What the servicers share, and how they find what a request refers to."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from memifs._core.errors import InputError
 from memifs._core.model import Model
 from memifs._core.options import PictureUpload, SequenceUpload
 from memifs.v1 import data_pb2, model_pb2
-from memifs_service.inputs.picture import Ink, read_picture
-from memifs_service.inputs.points import Rows
-from memifs_service.inputs.symbols import Symbols, read_symbols
 from memifs_service.jobs.renderer import Renderer
 from memifs_service.jobs.runner import Runner
 from memifs_service.rpc.admission import Admission
@@ -17,6 +17,11 @@ from memifs_service.rpc.telemetry import Metrics
 from memifs_service.storage.models import Models
 from memifs_service.storage.uploads import Uploads
 from memifs_service.system import System
+
+if TYPE_CHECKING:
+    from memifs_service.inputs.picture import Ink
+    from memifs_service.inputs.points import Rows
+    from memifs_service.inputs.symbols import Symbols
 
 _DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000  # as the protos state
 
@@ -48,14 +53,20 @@ class Resources:
         return self.models.compile(self.model(reference))
 
     def ink(self, picture: data_pb2.PictureUpload) -> Ink:
+        from memifs_service.inputs.picture import read_picture
+
         return read_picture(self.uploads.path(picture.upload), from_message(PictureUpload, picture))
 
     def symbols(self, sequence: data_pb2.SequenceUpload) -> Symbols:
+        from memifs_service.inputs.symbols import read_symbols
+
         return read_symbols(
             self.uploads.path(sequence.upload), from_message(SequenceUpload, sequence)
         )
 
     def shape(self, shape: data_pb2.Shape) -> System | Ink | Rows:
+        from memifs_service.inputs.points import Rows
+
         if shape.HasField("picture"):
             return self.ink(shape.picture)
         if shape.HasField("points"):

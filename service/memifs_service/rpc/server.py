@@ -1,25 +1,29 @@
 """Putting a server together, running it, and taking it apart in order."""
 
+from __future__ import annotations
+
 import gc
 import logging
 import os
+import pkgutil
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from importlib import import_module
 from threading import Event, Thread
+from typing import TYPE_CHECKING
 
 import grpc
 from google.longrunning import operations_pb2_grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
+import memifs_service
 from memifs._core.errors import InputError
 from memifs._core.limits import LIMITS, SLOWEST_RATIO
 from memifs._core.wire import LARGEST_MESSAGE
 from memifs.v1 import service_pb2_grpc
 from memifs_service.backends.choice import Backends
 from memifs_service.errors import as_client_error
-from memifs_service.jobs.cluster import Cluster
 from memifs_service.jobs.records import MOST_WAITING, Jobs
 from memifs_service.jobs.renderer import Renderer
 from memifs_service.jobs.runner import Runner
@@ -33,6 +37,9 @@ from memifs_service.rpc.telemetry import Metrics, Prometheus, log_to_standard_er
 from memifs_service.storage.folder import Folder
 from memifs_service.storage.models import Models
 from memifs_service.storage.uploads import Uploads
+
+if TYPE_CHECKING:
+    from grpc_health.v1 import health
 
 _log = logging.getLogger("memifs")
 _SERVICES = ("memifs.v1.MemifsService", "google.longrunning.Operations")
@@ -80,11 +87,16 @@ class Server:
         )
         self._maintenance.start()
 
-    def _add_services(self, health_threads: ThreadPoolExecutor) -> health.HealthServicer:
+    def _add_services(self, health_threads: ThreadPoolExecutor) -> health.HealthServicer | None:
         service_pb2_grpc.add_MemifsServiceServicer_to_server(Servicer(self._resources), self._grpc)
         operations_pb2_grpc.add_OperationsServicer_to_server(
             Operations(self._resources), self._grpc
         )
+        if self._settings.private:  # its one client asks for neither health nor reflection
+            return None
+        from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+        from grpc_reflection.v1alpha import reflection
+
         checks = health.HealthServicer()
         for name in _SERVICES:
             checks.set(name, health_pb2.HealthCheckResponse.SERVING)
@@ -100,12 +112,9 @@ class Server:
         check.experimental_thread_pool = health_threads  # type: ignore[attr-defined]
         checks.Check = check
         health_pb2_grpc.add_HealthServicer_to_server(checks, self._grpc)
-        if not self._settings.private:
-            from grpc_reflection.v1alpha import reflection
-
-            reflection.enable_server_reflection(
-                [*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME], self._grpc
-            )
+        reflection.enable_server_reflection(
+            [*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME], self._grpc
+        )
         return checks
 
     def _bind(self, credentials: grpc.ServerCredentials | None) -> str:
@@ -129,7 +138,7 @@ class Server:
     def _expire_and_watch_health(self) -> None:
         keep_seconds, next_sweep = self._settings.keep_days * 86400, 0.0
         while not self._stopping.wait(_WATCH_SECONDS):
-            if self._resources.renderer.backends.failed:
+            if self._health and self._resources.renderer.backends.failed:
                 self._health.enter_graceful_shutdown()
             if time.monotonic() >= next_sweep:
                 # Nothing outlives its time by more than a tenth.
@@ -147,7 +156,8 @@ class Server:
     def stop(self, grace: float = 0) -> None:
         """Calls get `grace` seconds to end. A running job keeps its tiles for the next start."""
         self._stopping.set()
-        self._health.enter_graceful_shutdown()
+        if self._health:
+            self._health.enter_graceful_shutdown()
         self._resources.runner.stop()
         self._grpc.stop(grace).wait()
         self._maintenance.join()
@@ -162,9 +172,11 @@ def _open_resources(settings: Settings, parts: ExitStack) -> Resources:
     metrics = parts.enter_context(
         closing(Prometheus(settings.metrics) if settings.metrics else Metrics())
     )
-    cluster = (
-        parts.enter_context(closing(Cluster(settings.scheduler))) if settings.scheduler else None
-    )
+    cluster = None
+    if settings.scheduler:
+        from memifs_service.jobs.cluster import Cluster
+
+        cluster = parts.enter_context(closing(Cluster(settings.scheduler)))
     backends, models = Backends(settings.backend), Models(folder)
     if not settings.private:
         backends.choose("auto")  # a backend that cannot run stops the start, and not each call
@@ -190,11 +202,19 @@ def _open_resources(settings: Settings, parts: ExitStack) -> Resources:
     )
 
 
+def _import_everything() -> None:
+    """A private server imports each subject at its first call. A shared one keeps none waiting."""
+    for module in pkgutil.walk_packages(memifs_service.__path__, "memifs_service."):
+        if not module.name.rpartition(".")[2].startswith("_"):  # such as the compiled kernels
+            import_module(module.name)
+
+
 def serve(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT."""
     from threadpoolctl import threadpool_limits
 
     log_to_standard_error()
+    _import_everything()
     # The matrices are small. BLAS threads would only spin, and starve the calls beside them.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's copy, which loads later
     threadpool_limits(1)

@@ -1,10 +1,13 @@
 """MemifsService: the calls that store or stream, joined to those that compute one answer."""
 
+from __future__ import annotations
+
 import hashlib
 import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import grpc
 from google.longrunning import operations_pb2
@@ -17,13 +20,14 @@ from memifs._core.options import ForcedOrbit, RenderOptions
 from memifs._core.results import Limit, ServerInfo
 from memifs._core.wire import CHUNK, build
 from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2, service_pb2_grpc
-from memifs_service.backends.backend import Backend
-from memifs_service.rendering import render
-from memifs_service.rendering.driven import driven_render, forced_render
 from memifs_service.rpc.analyses import Analyses
 from memifs_service.rpc.messages import from_message, to_message
 from memifs_service.rpc.operations import changes, operation_of
 from memifs_service.rpc.resources import page_size
+
+if TYPE_CHECKING:
+    from memifs_service.backends.backend import Backend
+    from memifs_service.rendering import render
 
 _PROGRESS_SECONDS = 0.1  # often enough for a smooth progress bar
 _LONGEST_REQUEST_ID = 200  # ample for a UUID, and small beside a job's record
@@ -86,9 +90,15 @@ class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
     def _plan(
         self, request: render_pb2.RenderRequest, options: RenderOptions, backend: Backend
     ) -> render.Render:
+        from memifs_service.rendering import render
+
         if request.HasField("forced"):
+            from memifs_service.rendering.driven import forced_render
+
             return forced_render(from_message(ForcedOrbit, request.forced), options, backend)
         if request.HasField("sequence"):
+            from memifs_service.rendering.driven import driven_render
+
             maps = self.resources.model(request.model) if request.HasField("model") else None
             return driven_render(maps, self.resources.symbols(request.sequence), options, backend)
         return render.Render.of(self.resources.system(request.model), options, backend)
@@ -122,6 +132,8 @@ class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
     def SubmitJob(
         self, request: render_pb2.SubmitJobRequest, context: grpc.ServicerContext
     ) -> operations_pb2.Operation:
+        from memifs_service.rendering import render
+
         if len(request.request_id) > _LONGEST_REQUEST_ID:
             raise InputError(f"a request id has at most {_LONGEST_REQUEST_ID} characters")
 
