@@ -15,8 +15,8 @@ class NativeBackend(Backend):
     """ctypes releases the interpreter's lock, so threads run kernels side by side."""
 
     name = "native"
-    # At 30 ns a step and 2 ns a sample, a launch takes a quarter of a second at most.
-    limits = LaunchLimits(pieces=1 << 10, steps=1 << 13, leaves=1 << 14, samples=1 << 27)
+    # At 60 ns a step and 2 ns a sample, a launch takes a quarter of a second at most.
+    limits = LaunchLimits(pieces=1 << 9, steps=1 << 13, leaves=1 << 14, samples=1 << 27, stack_depth=64)
 
     def __init__(self) -> None:
         super().__init__()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 from uuid import uuid4
 
 import numpy as np
@@ -14,7 +15,8 @@ from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Cut, Pieces, Tree
 from memifs_service.backends.calls.record import Buffer
-from memifs_service.backends.calls.walk import Probe, Walk
+from memifs_service.backends.calls.walk import POOL_ERROR, Probe, Walk
+from memifs_service.backends.calls.cover import Scatter, Windows
 from memifs_service.geometry.contraction import average_contraction
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import Measure, equal_measure, is_weighted
@@ -33,6 +35,9 @@ _LOG_SHRINKING = 14  # a walker's map shrinks by e^-14, about a millionth
 _SPARE_STEPS = 20_000  # a walker is stopped after 20 times the usual steps, and this many more
 _SLOW_SHRINKING = 0.02  # below this mean of -log(norm), the norms say little about the steps
 _LEAST_NORM = 1e-6  # a map that shrinks by more ends a walk at once
+# The pool that is scattered has enough points, and fine enough, for a piece 16 cells across.
+_SCATTER_BITS, _SCATTER_FINEST = 12, 2.0**-9
+_SCATTER_SAMPLES = 1 << 24  # but with many states it is no larger than for a render of so many
 _PROBE_BITS = 10  # enough walkers to find the size of a cut within some percent
 
 _UNBOUNDED_FRAME = 2.0**30  # the half-side of the box that stands for all space
@@ -43,6 +48,15 @@ _OUTER_FRAME_EXCESS = (
 )
 _FRAME_BITS = 42  # a frame's numbers keep this many, which drops the rounding of their search
 _THINNEST_FRAME = 2.0**32  # in the last of those bits: a thousandth of the frame's length
+
+
+class _PoolKind(NamedTuple):
+    """These fields of `Walk`."""
+
+    bits: int
+    seed: int
+    finest: float
+    ends_on_set: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +114,16 @@ class Scene:
 
         Inside a task of the backend, `threads` must be 1.
         """
-        walkers = self.measure.graph.size << bits
+        return self._pool(backend, _PoolKind(bits, seed, POOL_ERROR, False), threads)
+
+    def scatter(self, backend: Backend, windows: Windows, widest: float) -> Scatter:
+        """The action that marks cells from a small pool, whose points lie exactly on the set."""
+        bits = min(self.pool_bits(_SCATTER_SAMPLES), _SCATTER_BITS)
+        pool = self._pool(backend, _PoolKind(bits, 0, _SCATTER_FINEST, True), 1)
+        return Scatter(windows, pool, pool.shape[1], bits, widest)
+
+    def _pool(self, backend: Backend, kind: _PoolKind, threads: int) -> Buffer:
+        walkers = self.measure.graph.size << kind.bits
         batch = max(_LEAST_WALKERS, min(int(_WALK_LAUNCH_STEPS / self.steps), walkers // threads))
         most_steps = int(20 * self.steps + _SPARE_STEPS)
 
@@ -108,7 +131,7 @@ class Scene:
             pool = backend.run(lambda: backend.empty((self.d, walkers), np.float32))
 
             def launch(first: int) -> None:
-                call = Walk(self.tree_on(backend), first, bits, seed, most_steps, walkers, pool)
+                call = Walk(self.tree_on(backend), first, most_steps, *kind, walkers, pool)
                 backend.launch(call, min(batch, walkers - first))
 
             def task(first: int) -> None:
@@ -118,7 +141,7 @@ class Scene:
             list(map(task, firsts) if threads == 1 else in_parallel(task, firsts, threads, threads))
             return (pool,)
 
-        return backend.resident((self.key, bits, seed), walk)[0]
+        return backend.resident((self.key, kind), walk)[0]
 
     def pool_points(self, backend: Backend, bits: int, seed: int, places: Ints) -> Floats:
         """Some points of the pool, a row each."""

@@ -11,7 +11,7 @@ from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.boxes import points, scaling
 from memifs_service.boxes.masses import Masses
-from memifs_service.boxes.models import ModelBoxes
+from memifs_service.boxes.models import FIRST_PIECES, FULL_PIECES, ModelBoxes
 from memifs_service.boxes.pixels import PixelBoxes
 from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
@@ -19,7 +19,9 @@ from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 from memifs_service.theory.spectrum import checked_orders
 
-_SETTLED_WIDTH = 0.012  # an interval this narrow gains nothing from a sample of finer boxes
+# With an interval this narrow after a first look, more levels in full are worth their cost. With one
+# this narrow after those, a sample of still finer boxes would gain nothing.
+_PROMISING_WIDTH, _SETTLED_WIDTH = 0.02, 0.008
 _MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight line can tilt
 _DATA_DOUBT = 0.02  # over the few scales that data spans, it can tilt further without bending
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
@@ -43,27 +45,42 @@ def count_model(
     """Counts the boxes that the set meets, whatever its weights. Those decide D_q for q ≠ 0."""
     system.descending("box counting")
     orders, boxes = checked_orders(orders), ModelBoxes(backend, system)
+    threads = min(threads, backend.most_threads)
 
-    def fitted(counts: Ints) -> BoxCount:
+    def fitted(counts: Ints, variances: Floats | None = None) -> BoxCount:
         scales = boxes.side * 0.5 ** np.arange(len(counts))
         found = _Counts(scales, counts, scaling.finest_half(counts), system.maps.d)
-        return _result(found, backend, _MODEL_DOUBT)
+        doubt = _MODEL_DOUBT
+        if variances is not None:
+            doubt += scaling.walk_doubt(-np.log(scales[found.run]), variances[found.run])
+        return _result(found, backend, doubt)
+
+    def width(counts: Ints) -> float:
+        if len(counts) < scaling.FEWEST_SCALES:
+            return 0.0
+        run = scaling.finest_half(counts)
+        return 2 * scaling.half_width(
+            np.log(2.0 ** np.arange(len(counts)))[run], np.log(counts[run])
+        )
 
     def dimension() -> BoxCount:
-        full = fitted(boxes.full_counts())
-        if full.high - full.low < _SETTLED_WIDTH:
-            return full
-        if len(counts := boxes.sampled_counts()) == len(full.all_counts):
-            return full
+        full = boxes.full_counts(FIRST_PIECES)
+        if width(full) < _PROMISING_WIDTH:
+            full = boxes.full_counts(FULL_PIECES)
+        if width(full) < _SETTLED_WIDTH:
+            return fitted(full)
+        sampled = boxes.sampled_counts(threads)
+        if len(sampled.counts) == len(full):
+            return fitted(full)
+        result = fitted(sampled.counts, sampled.variances)
         note = (
-            f"counts for boxes under {full.all_scales[-1]:.3g} are estimated from a sample; "
-            "D_q for q ≠ 0 uses coarser boxes"
+            f"counts for boxes under {result.all_scales[len(full) - 1]:.3g} are estimated "
+            "from a sample; D_q for q ≠ 0 uses coarser boxes"
         )
-        deep = fitted(counts)
-        return replace(deep, warnings=(*deep.warnings, note))
+        return replace(result, warnings=(*result.warnings, note))
 
     tasks = (dimension, boxes.masses if any(orders) else list)
-    result, masses = in_parallel(lambda task: task(), tasks, min(threads, backend.most_threads), 2)
+    result, masses = in_parallel(lambda task: task(), tasks, threads, len(tasks))
     assert isinstance(result, BoxCount) and isinstance(masses, list)
     renyi = {q: _model_renyi(masses, q) for q in orders if q}
     return _with_renyi(result, orders, renyi)

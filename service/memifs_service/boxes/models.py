@@ -4,7 +4,7 @@ Some sets settle slowly. The boxes on the edge of Heighway's dragon still pull t
 0.1 at a million boxes.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,24 +15,39 @@ from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.calls.masses import BoxTable, Weigh
 from memifs_service.backends.scene import Scene, chaos_scene, even_scene
 from memifs_service.boxes.masses import TOTAL_MASS, Masses, masses_by_level
-from memifs_service.boxes.scaling import fitted_sides
+from memifs_service.boxes.scaling import FEWEST_SCALES, fitted_sides
 from memifs_service.boxes.windows import MarkedStage, Stage
+from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 
 _DEEPEST = {1: 40, 2: 31, 3: 20}  # levels, so that counts fit 63 bits, and doubles place the boxes
 # Budgets, in pieces the size of a box. They were set by trial against the reference models' errors.
-_FULL_PIECES = 600_000  # for the finest level that is counted in full
-_CARRIED_PIECES = 40_000  # are handed from one stage to the next, at about 100 bytes each
-_SAMPLED_PIECES = 120_000  # for each sampled stage
-_WEIGHED_PIECES = 2_000_000  # of a quarter of that size, for D_q
-_WEIGHING_LEVELS = 2  # a mass goes to one box when its piece is this many levels finer
+FIRST_PIECES = 40_000  # for a first look, and as many as one stage hands to the next
+FULL_PIECES = 600_000  # for the finest level that is counted in full
+_STAGE_PIECES, _SAMPLED_PIECES = 80_000, 2_000_000  # for a sampled stage as a rule, and for all
+_WEIGHED_PIECES, _WEIGHED_BOXES = 3_300_000, 150_000  # for D_q
+_WEIGHING_STEPS = (3, 5)  # a mass goes to one box when its piece is so many half-levels finer
 _MOST_CELLS = 1 << 21  # in all the windows of a stage
 _STAGE_GROWTH = 12  # a sampled stage spans levels enough for pieces to multiply by this
 _WINDOW_BITS = 10  # but its windows have at most 2^10 cells
-_FEWEST_WINDOWS = 400  # with fewer, the counts would err by several percent
-# Pieces on the edge of a box are followed for up to 6 more levels, or until they multiply by 256.
-_FINER_LEVELS, _FINER_GROWTH = 6, 256
+_SAMPLES = 2  # are followed side by side, each with half of that
+_SPREAD = 0.8  # the standard deviation of a window's descendants, over their mean, in usual sets
+_FEWEST_WINDOWS, _FEW_WINDOWS, _MOST_WINDOWS = 200, 350, 4000  # in a stage of one sample
+# Pieces on the edge of a box are followed for up to 4 more levels, or until they multiply by 40.
+_FINER_LEVELS, _FINER_GROWTH = 4, 40
 _ROUNDING = 1 + 1e-9  # so that a piece of just the size of a threshold counts as within it
+
+
+@dataclass(frozen=True)
+class SampledCounts:
+    """The logarithms of the `counts` err as a random walk, whose steps have these `variances`."""
+
+    counts: Ints
+    variances: Floats
+
+
+def _levels_that_fit(windows: int, d: int) -> int:
+    return ((_MOST_CELLS // windows).bit_length() - 1) // d
 
 
 class ModelBoxes:
@@ -45,12 +60,12 @@ class ModelBoxes:
         self.side, self._deepest = float(self._sides.max()), _DEEPEST[self._d]
         roots, octaves = self._roots(scene), self._deepest + _FINER_LEVELS + _WINDOW_BITS
         sides = 2 * roots.map[:, :-1, 0].diagonal() / _ROUNDING
-        # About how many pieces are the size of a box, at each level.
-        self._pieces = system.remember(
-            "box pieces",
-            lambda: np.maximum.accumulate(scene.cut_sizes(backend, sides, octaves)[::2]),
+        # About how many pieces are the size of a box, at each half-level and at each level.
+        self._cut_sizes = system.remember(
+            "box pieces", lambda: np.maximum.accumulate(scene.cut_sizes(backend, sides, octaves))
         )
-        self._counts: list[float] = [1]
+        self._pieces = self._cut_sizes[::2]
+        self._counts = [1]
         self._last: MarkedStage | None = None
 
     def _roots(self, scene: Scene) -> Pieces:
@@ -66,73 +81,85 @@ class ModelBoxes:
         """The finest level with at most so many pieces."""
         return int(self._pieces.searchsorted(pieces, "right")) - 1
 
-    def full_counts(self) -> Ints:
-        """The boxes at each level from 0, as far as all of them can be counted."""
-        end, level, boxes = min(self._level_with(_FULL_PIECES), self._deepest), 0, 1
-        while (reach := min(level + self._levels_that_fit(boxes), end)) > level:
+    def full_counts(self, pieces: int) -> Ints:
+        """The boxes at each level from 0, counted in full as far as there are so many pieces."""
+        end = min(self._level_with(pieces), self._deepest)
+        level, boxes = len(self._counts) - 1, self._counts[-1]
+        while (reach := min(level + _levels_that_fit(boxes, self._d), end)) > level:
             # Few enough pieces must be carried over, or else this stage is the last.
-            pause = min(reach, self._level_with(_CARRIED_PIECES))
+            pause = min(reach, self._level_with(FIRST_PIECES))
             if reach == end or pause <= level:
                 pause = end = reach
             if self._last:
                 stage = self._last.entered(1, pause - level)
             else:
-                stage = Stage.whole(
-                    self._backend, self._scene, self._d, self._roots(self._scene), pause
-                )
+                roots = self._roots(self._scene)
+                stage = Stage.whole(self._backend, self._scene, self._d, roots, pause)
             assert stage is not None
-            level, boxes = pause, self._count(stage)
-        return self._rounded_counts()
+            self._last = self._marked(stage)
+            self._counts += self._last.counts.tolist()
+            level, boxes = pause, self._counts[-1]
+        return np.array(self._counts)
 
-    def sampled_counts(self) -> Ints:
-        """The same, and then estimates for finer levels. They stop where pieces pile up."""
-        while (last := self._last) and (level := len(self._counts) - 1) < self._deepest:
+    def sampled_counts(self, threads: int) -> SampledCounts:
+        """The full counts, and then the mean of independent estimates for finer levels."""
+        samples = list(in_parallel(self._sample, range(_SAMPLES), threads, _SAMPLES))
+        length = min(len(counts) for counts, _ in samples)
+        finer = np.mean([counts[:length] for counts, _ in samples], axis=0)
+        variance = np.mean([variances[:length] for _, variances in samples], axis=0) / _SAMPLES
+        counts = np.r_[self._counts, np.rint(finer)].astype(np.int64)
+        return SampledCounts(counts, np.r_[np.zeros(len(self._counts)), variance])
+
+    def _sample(self, part: int) -> tuple[list[float], list[float]]:
+        """Estimated counts, and the variance that each level adds to their logarithm.
+
+        They stop where pieces pile up, so that the budget pays for too few windows.
+        """
+        last, budget, most_share = self._last, _SAMPLED_PIECES / _SAMPLES, 1 / _SAMPLES
+        counts: list[float] = []
+        variances: list[float] = []
+        while last and (level := last.stage.level + last.stage.levels) < self._deepest:
             pieces, boxes = self._pieces / self._pieces[last.stage.level], int(last.counts[-1])
             levels = int(pieces.searchsorted(_STAGE_GROWTH * pieces[level])) - level
             levels = min(levels, _WINDOW_BITS // self._d, self._deepest - level)
             work = last.stage.piece_count * pieces[level + levels]
-            share = min(1, _SAMPLED_PIECES / work, _MOST_CELLS / (boxes << self._d * levels))
-            if share < 1 and share * boxes < _FEWEST_WINDOWS:
+            windows = np.clip(boxes * _STAGE_PIECES / work, _FEW_WINDOWS, _MOST_WINDOWS)
+            windows = min(windows, _MOST_CELLS >> self._d * levels, boxes * budget / work)
+            share = min(windows / boxes, most_share)
+            if windows < min(_FEWEST_WINDOWS, boxes) or not (stage := last.entered(share, levels, part)):
                 break
-            if not (stage := last.entered(share, levels)) or not self._count(stage):
+            if not (last := self._marked(stage)).counts[-1]:
                 break
-        return self._rounded_counts()
+            counts += (stage.weight * last.counts).tolist()
+            variances += [(1 - share / most_share) * _SPREAD**2 / stage.windows] + [0] * (levels - 1)
+            budget, most_share, part = budget - share * work, 1, 0
+        return counts, variances
 
-    def _levels_that_fit(self, windows: int) -> int:
-        return ((_MOST_CELLS // windows).bit_length() - 1) // self._d
-
-    def _count(self, stage: Stage) -> int:
-        """Add a stage's counts, and say how many boxes it marked at its finest level."""
+    def _marked(self, stage: Stage) -> MarkedStage:
         level = stage.level + stage.levels
         finer = min(self._level_with(_FINER_GROWTH * self._pieces[level]) - level, _FINER_LEVELS)
-        self._last = stage.marked(_ROUNDING * 0.5 ** (finer + 1))
-        if self._last.counts[-1]:
-            self._counts += (stage.weight * self._last.counts).tolist()
-        return int(self._last.counts[-1])
-
-    def _rounded_counts(self) -> Ints:
-        return np.rint(self._counts).astype(np.int64)
-
-    def expected_counts(self) -> Floats:
-        """A rough idea of the boxes at each level that `masses` gives, from before any is counted."""
-        finest = min(self._level_with(_WEIGHED_PIECES) - _WEIGHING_LEVELS, self._deepest)
-        levels = np.arange(max(finest, 2) + 1)
-        return np.minimum(self._pieces[levels], 2.0 ** (self._d * levels))
+        return stage.marked(_ROUNDING * 0.5 ** (finer + 1))
 
     def masses(self) -> list[Masses]:
         """For each level from 0, under the measure that pictures show. No chance is involved."""
-        backend, scene, expected = self._backend, chaos_scene(self._system), self.expected_counts()
-        levels, roots = len(expected) - 1, self._roots(scene)
-        roots.map[: self._d] *= 2.0**levels
+        backend, scene, d = self._backend, chaos_scene(self._system), self._d
+        steps = int(self._cut_sizes.searchsorted(_WEIGHED_PIECES, "right")) - 1
+        boxes = np.minimum(self._pieces, 2.0 ** (d * np.arange(len(self._pieces))))
+        levels = min(
+            (steps - _WEIGHING_STEPS[0]) // 2, np.count_nonzero(boxes <= _WEIGHED_BOXES) - 1
+        )
+        levels = min(max(int(levels), FEWEST_SCALES - 1), self._deepest)
+        finest = _ROUNDING * 0.5 ** (min(steps - 2 * levels, _WEIGHING_STEPS[1]) / 2 + 1)
+        roots = self._roots(scene)
+        roots.map[:d] *= 2.0**levels
         rows = replace(roots, weight=roots.weight * TOTAL_MASS).to_rows()
-        finer = min(self._level_with(_WEIGHED_PIECES) - levels, _FINER_LEVELS)
 
         def fill(table: BoxTable) -> None:
-            action, splits = Weigh(table, self._d, 2.0**levels, _ROUNDING * 0.5 ** (finer + 1)), 0
+            action, splits = Weigh(table, d, 2.0**levels, finest), 0
             for done in backend.descend(
                 scene.tree_on(backend), action, backend.upload(rows), scene.d
             ):
                 splits += done.splits
                 check_limit("cut_pieces", splits, "the set splits into at least {} pieces")
 
-        return masses_by_level(backend, self._d, expected.tolist(), fill)
+        return masses_by_level(backend, d, boxes[: levels + 1].tolist(), fill)

@@ -41,6 +41,16 @@ def half_width(x: Floats, y: Floats) -> float:
     )
 
 
+def walk_doubt(x: Floats, variances: Floats) -> float:
+    """Two standard errors of a slope, where y errs as a random walk with steps of these variances.
+
+    The slope is Σ c_i y_i, so a step at k moves it by the sum of the c_i from k on.
+    """
+    centred = x - x.mean()
+    effects = np.cumsum(centred[::-1])[::-1] / (centred @ centred)
+    return 2 * float(np.sqrt(effects**2 @ variances))
+
+
 def finest_half(counts: Ints) -> slice:
     """For counts that are right at every scale, where only the coarse end misleads."""
     first = len(counts) // 2

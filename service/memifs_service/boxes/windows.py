@@ -14,10 +14,11 @@ import numpy as np
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend, Kept
 from memifs_service.backends.calls.cover import ChooseCells, EnterCells, MarkCells, Windows
-from memifs_service.backends.calls.descent import Pieces
+from memifs_service.backends.calls.descent import Action, Pieces
 from memifs_service.backends.scene import Scene
 from memifs_service.boxes.grids import Grid
 
+_WIDEST_SCATTERED = 16  # boxes
 _MARGIN = 3  # in half-sides of the finest pieces: no descendant marks a box further from a piece's
 
 
@@ -48,39 +49,36 @@ class Stage:
         return Stage(backend, scene, d, 0, levels, [Kept(zoomed.to_rows())], len(roots), keys, 1, 1)
 
     def marked(self, finest: float) -> MarkedStage:
-        """A box is taken to be met if it meets a piece whose frame reaches under `finest` boxes."""
-        kept: list[Kept] = []
+        """A box counts as met if it meets a piece whose frame reaches under `finest` boxes."""
 
-        def task() -> Ints:
+        def task() -> MarkedStage:
             counts = np.zeros(self.levels, np.int64)
             for windows in self.batches(finest):
-                # The windows are stacked along the outermost axis, where halving keeps them apart.
                 grid = Grid(self.backend, self.backend.keep(windows.marks), windows.marks.shape)
                 counts += grid.counts(self.levels - 1)[::-1]
-            kept[:] = [grid.cells] if windows.count == self.windows else []
-            return counts
+            marks = grid.cells if windows.count == self.windows else None
+            return MarkedStage(self, finest, counts, marks)
 
-        return MarkedStage(self, finest, self.backend.run(task), kept)
+        return self.backend.run(task)
 
     def batches(self, finest: float, marks: Kept | None = None) -> Iterator[Windows]:
-        """The windows with their marks, which are made again unless given."""
-        backend = self.backend
-        width, height, depth = (int(side) for side in _zoom(self.d, self.levels))
-        step = backend.affordable(self.windows)
+        """As many windows at a time as fit, with their marks, which are made unless given."""
+        backend, step = self.backend, self.backend.affordable(self.windows)
+        width, height, depth = map(int, _zoom(self.d, self.levels))
+        sides = width, height, depth, width
+        if marks and step == self.windows:
+            yield Windows(marks.on_device(backend), 0, step, 0, 0, *sides)
+            return
         for first in range(0, self.windows, step):
-            count = min(step, self.windows - first)
-            shape = [depth, height, width]
+            # The windows are stacked along the outermost axis, where halving keeps them apart.
+            count, shape = min(step, self.windows - first), [depth, height, width]
             shape[3 - self.d] *= count
-            is_known = marks is not None and count == self.windows
-            cells = (
-                marks.on_device(backend) if marks and is_known else backend.zeros((*shape,), "u1")
-            )
-            windows = Windows(cells, first, count, 0, 0, width, height, depth, width)
-            if not is_known:
-                list(self.descend(MarkCells(windows, finest, 0, _MARGIN * finest)))
+            windows = Windows(backend.zeros(tuple(shape), np.uint8), first, count, 0, 0, *sides)
+            list(self.descend(self.scene.scatter(backend, windows, _WIDEST_SCATTERED)))
+            list(self.descend(MarkCells(windows, finest, 0, _MARGIN * finest)))
             yield windows
 
-    def descend(self, action: MarkCells | EnterCells) -> Iterator[tuple[Kept, int]]:
+    def descend(self, action: Action) -> Iterator[tuple[Kept, int]]:
         """Gives batches of the action's leaves, each with its length."""
         backend, tree = self.backend, self.scene.tree_on(self.backend)
         for part in self.pieces:
@@ -91,28 +89,29 @@ class Stage:
 
 @dataclass(frozen=True)
 class MarkedStage:
-    """`counts` are the marked boxes at each of the stage's levels. `marks` has them, if they fit."""
+    """`counts` are the marked boxes at each of the stage's levels, and `marks` has them if they fit."""
 
     stage: Stage
     finest: float
     counts: Ints
-    marks: list[Kept]
+    marks: Kept | None
 
-    def entered(self, share: float, levels: int) -> Stage | None:
-        """The next stage, whose windows are a random `share` of the marked boxes, if any is chosen."""
-        return self.stage.backend.run(lambda: self._entered(share, levels))
+    def entered(self, share: float, levels: int, part: int = 0) -> Stage | None:
+        """The next stage, whose windows are a random `share` of the marked boxes, if any is chosen.
 
-    def _entered(self, share: float, levels: int) -> Stage | None:
+        Different `part`s have different boxes.
+        """
+        first, end = (min(int(share * edge * 2**64), 2**64) for edge in (part, part + 1))
+        return self.stage.backend.run(lambda: self._entered((first, end - 1), levels))
+
+    def _entered(self, key_range: tuple[int, int], levels: int) -> Stage | None:
         stage, backend, marked = self.stage, self.stage.backend, int(self.counts[-1])
-        highest_key, zoom = min(int(share * 2**64), 2**64 - 1), _zoom(stage.d, levels).tolist()
-        keys, chosen = backend.empty((marked,), np.uint64), backend.zeros((1,), np.uint64)
+        old_keys, keys = stage.keys.on_device(backend), backend.empty((marked,), np.uint64)
+        chosen, zoom = backend.zeros((1,), np.uint64), _zoom(stage.d, levels).tolist()
         parts: list[tuple[Kept, int]] = []
-        # Choosing changes the marks, so a task that is tried again must make them anew.
-        for windows in stage.batches(self.finest, self.marks.pop() if self.marks else None):
+        for windows in stage.batches(self.finest, self.marks):
             labels = backend.empty(windows.marks.shape, np.int32)
-            call = ChooseCells(
-                windows, stage.keys.on_device(backend), highest_key, labels, keys, chosen
-            )
+            call = ChooseCells(windows, old_keys, *key_range, labels, keys, chosen)
             backend.launch(call, windows.count * windows.depth * windows.height)
             parts += stage.descend(EnterCells(windows, labels, *zoom))
         if not parts:

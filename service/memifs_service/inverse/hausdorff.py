@@ -72,14 +72,21 @@ class _Side:
 
 @dataclass(frozen=True)
 class _Round:
-    """Pieces are cut to `reach`. The distance is `known` to be at least so much."""
+    """Pieces are cut to `reach`. Those no further than `known` from the other set are dropped."""
 
     backend: Backend
     reach: float
     known: float
     rounding: float
 
-    def narrowed(self, side: _Side, other: _Side) -> tuple[_Side, float]:
+    def both(self, sides: list[_Side], threads: int) -> tuple[list[_Side], float]:
+        def task(pair: list[_Side]) -> tuple[_Side, float]:
+            return self.backend.run(lambda: self._narrowed(*pair))
+
+        found = list(in_parallel(task, [sides, sides[::-1]], threads, len(sides)))
+        return [side for side, _ in found], max(beyond for _, beyond in found)
+
+    def _narrowed(self, side: _Side, other: _Side) -> tuple[_Side, float]:
         """The side's new pieces, and the most by which the other set is beyond one's radius."""
         backend, d, beyond = self.backend, side.scene.d, 0.0
         tree, kept, bounds = side.scene.tree_on(backend), [side.pieces[:0]], [np.zeros(0)]
@@ -104,12 +111,12 @@ class _Round:
         roots = backend.empty(pieces.shape, np.uint64)
         queries = backend.empty((len(pieces), QUERY_WORDS), np.float64)
         tree, other_set = side.scene.tree_on(backend), backend.upload(other.root)
-        call = MakeQueries(
-            tree, pieces, parent_bounds, self.known, finest, other_set, roots, queries
-        )
-        backend.launch(call, len(pieces))
-        action = FindNearest(queries, finest, self.rounding)
-        list(backend.descend(other.scene.tree_on(backend), action, roots, tree.d))
+        for is_second_try in False, True:
+            limits = self.known, finest, is_second_try
+            call = MakeQueries(tree, pieces, parent_bounds, *limits, other_set, roots, queries)
+            backend.launch(call, len(pieces))
+            action = FindNearest(queries, finest, self.rounding)
+            list(backend.descend(other.scene.tree_on(backend), action, roots, tree.d))
         return backend.download(queries)
 
 
@@ -131,26 +138,18 @@ def model_distance(first: System, second: System, backend: Backend, threads: int
     sides = [_Side.of(backend, scene, one.origin, upper) for scene in (one, other)]
     wanted = _CLOUD_SHARE * sum(side.cloud_error() for side in sides)
     finest = max(min(side.sizes[-1] for side in sides), rounding)
-    lower = estimate = 0.0
-    reach = max(side.reach for side in sides) * _SHRINKING[0]
+    lower = estimate = dropped = slack = 0.0
+    reach, threads = max(side.reach for side in sides) * _SHRINKING[0], min(threads, backend.most_threads)
     while sum(side.count_at(reach) for side in sides) <= _MOST_PIECES:
-        now = _Round(backend, reach, lower, rounding)
-
-        def narrowed(pair: list[_Side], now: _Round = now) -> tuple[_Side, float]:
-            return backend.run(lambda: now.narrowed(*pair))
-
-        found = list(
-            in_parallel(narrowed, [sides, sides[::-1]], min(threads, backend.most_threads), 2)
-        )
-        beyond = max(each for _, each in found)
+        dropped = max(dropped, lower + slack)
+        sides, beyond = _Round(backend, reach, dropped, rounding).both(sides, threads)
         # The true nearest point is within the diameter of a last piece from the one that was found.
-        if beyond - 2 * _SEARCH_DEPTH * reach > lower or beyond > estimate:
-            lower, estimate = max(lower, beyond - 2 * _SEARCH_DEPTH * reach), beyond
-        sides = [_without_near_pieces(side, lower) for side, _ in found]
-        upper = min(upper, max(side.bounds.max(initial=lower) for side in sides))
-        is_cheap = sum(len(side.pieces) for side in sides) <= _FEW_PIECES
-        goal = wanted * (_POLISH if is_cheap else 1)
-        if upper - lower <= goal or reach <= finest:
+        lower, estimate = max(lower, beyond - 2 * _SEARCH_DEPTH * reach), max(estimate, beyond)
+        sides = [_without_near_pieces(side, max(lower, dropped)) for side in sides]
+        upper = min(upper, max(side.bounds.max(initial=max(lower, dropped)) for side in sides))
+        left = sum(len(side.pieces) for side in sides)
+        goal, slack = (wanted * _POLISH, 0) if left <= _FEW_PIECES else (wanted, wanted)
+        if upper - lower <= goal or reach <= finest or not left:
             break
         largest = max(side.reach for side in sides) or reach
         reach = largest * float(np.clip(goal / (upper - lower), *_SHRINKING))

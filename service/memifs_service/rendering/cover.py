@@ -18,7 +18,7 @@ from memifs._core.limits import LIMITS
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import Counters
 from memifs_service.backends.calls.cover import MarkCells, Windows
-from memifs_service.backends.calls.descent import Inheritance, Pieces
+from memifs_service.backends.calls.descent import Action, Inheritance, Pieces
 from memifs_service.backends.scene import Scene
 from memifs_service.pictures.canvas import Tile
 from memifs_service.pictures.strips import PaintedTile, pack
@@ -29,6 +29,7 @@ _FINEST = 1 / 512  # half a piece's side, in pixels
 _MARGIN = 3 * _FINEST  # a piece's descendants mark no pixel further from its box
 _LARGEST_TILE, _FEWEST_TILES = (2048, 512), 4  # 1 MiB of marks, and work for a few threads
 _SMALLEST_SHARED = 128  # pixels. A piece this small seldom meets two tiles.
+_WIDEST_SCATTERED = 16  # pixels
 _LEAST_PIXELS = 1 << 16  # a smaller tile has the limit of one this large
 # A first, hasty try may use this share of the limit, which even a tile's 16 bands together keep to.
 # Few pictures need more, and those are painted again with care.
@@ -84,7 +85,9 @@ class CoverPainter(Painter):
     def count(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> Counters:
         marks = tile.blank_counters(backend, self.layers, np.uint8)
         allowed = _HASTY_SHARE * _most_splits(tile)
-        self._descend(backend, _marking(marks, _FINEST), pieces, allowed, np.inf)
+        marking = _marking(marks, _FINEST)
+        for action in self.scene.scatter(backend, marking.windows, _WIDEST_SCATTERED), marking:
+            self._descend(backend, action, pieces, allowed, np.inf)
         return marks
 
     def _careful(self, backend: Backend, tile: Tile, pieces: Pieces) -> Counters:
@@ -105,7 +108,7 @@ class CoverPainter(Painter):
                 return marks
 
     def _descend(
-        self, backend: Backend, action: MarkCells, pieces: Pieces, most: float, most_certain: float
+        self, backend: Backend, action: Action, pieces: Pieces, most: float, most_certain: float
     ) -> None:
         tree, roots = self.scene.tree_on(backend), backend.upload(pieces.to_rows())
         for done in backend.descend(tree, action, roots, 2):

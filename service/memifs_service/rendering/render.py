@@ -12,7 +12,7 @@ from memifs._core.options import RenderOptions
 from memifs._core.results import RenderReport
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Pieces
-from memifs_service.backends.scene import chaos_scene, set_scene
+from memifs_service.backends.scene import chaos_scene, even_scene
 from memifs_service.geometry.view import camera
 from memifs_service.parallel import side_by_side
 from memifs_service.pictures.aggregate import (
@@ -59,7 +59,7 @@ class Render:
         is_chaos = options.algorithm == "chaos"
         if not is_chaos:
             system.descending("the deterministic algorithm")
-        scene = chaos_scene(system) if is_chaos else set_scene(system)
+        scene = chaos_scene(system) if is_chaos else even_scene(system)
         options = framing.with_view(system, scene, options, backend)
         canvas = Canvas.of(options, d, len(system.maps))
         setup = Setup(system, scene, canvas, camera(d, options.angle), options.seed)

@@ -15,9 +15,8 @@ from memifs_service.arrays import Array, Bools, Floats, mix, ranges, uniform
 from memifs_service.backends.calls.record import Buffer, Record, as_rows, from_rows, snake_case
 from memifs_service.geometry.maps import Maps
 
-# These three are as in kernels/descent.h.
+# These two are as in kernels/descent.h.
 CELL_TOLERANCE = 2.0**-16
-STACK_DEPTH = 16
 UNVISITED = -1
 
 

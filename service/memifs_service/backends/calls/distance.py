@@ -19,6 +19,7 @@ class MakeQueries(Call):
     parent_bounds: Buffer
     known: float
     least: float
+    is_second_try: bool
     other_set: Buffer
     roots: Buffer
     queries: Buffer
@@ -33,7 +34,11 @@ class MakeQueries(Call):
         radius = np.sqrt((spans.half**2).sum(axis=0))
         bound = self.parent_bounds[pieces.label] + radius
         enough = np.maximum(self.known - radius, self.least)
-        self.queries[:] = np.c_[bound**2, enough**2, radius]
+        if not self.is_second_try:
+            self.queries[:] = np.c_[enough**2, enough**2, radius]
+        else:
+            is_open = self.queries[:, 0] >= self.queries[:, 1]
+            self.queries[is_open, 0] = bound[is_open] ** 2
 
 
 @dataclass(frozen=True)

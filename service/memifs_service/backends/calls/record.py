@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -25,21 +27,26 @@ class Record:
     """
 
     def packed(self, address_of: Callable[[Buffer], int]) -> bytes:
-        return b"".join(self._words(address_of))
-
-    def _words(self, address_of: Callable[[Buffer], int]) -> Iterator[bytes]:
-        declared = type(self).__annotations__
-        for name, value in vars(self).items():
-            if isinstance(value, Record):
-                yield from value._words(address_of)
-            elif declared[name] in (float, "float"):
-                yield _DOUBLE.pack(value)
-            elif declared[name] in (int, bool, "int", "bool"):
-                yield _WORD.pack(int(value) % 2**64)
+        words = []
+        for kind, value in zip(_kinds(type(self)), vars(self).values(), strict=True):
+            if kind == "int":
+                words.append(_WORD.pack(int(value) % 2**64))
+            elif kind == "float":
+                words.append(_DOUBLE.pack(value))
+            elif isinstance(value, Record):
+                words.append(value.packed(address_of))
             else:
-                yield _WORD.pack(0 if value is None else address_of(value))
+                words.append(_WORD.pack(0 if value is None else address_of(value)))
+        return b"".join(words)
 
 
+@cache
+def _kinds(record: type) -> list[str]:
+    """The fields' annotations, which are text. A truth value is an integer."""
+    return [str(each.type).replace("bool", "int") for each in fields(record)]
+
+
+@cache
 def snake_case(kind: type) -> str:
     return re.sub(r"(?<=.)(?=[A-Z])", "_", kind.__name__).lower()
 

@@ -63,9 +63,11 @@ class _Walkers:
 class Walk(Call):
     tree: Tree
     first_walker: int
+    most_steps: int
     bits: int
     seed: int
-    most_steps: int
+    finest: float
+    ends_on_set: bool
     pool_size: int
     pool: Buffer
 
@@ -74,14 +76,19 @@ class Walk(Call):
         walkers = _Walkers(numbers, self.bits, self.seed, np.ones(self.tree.d))
         for steps in range(1, self.most_steps + 1):
             walkers.step(self.tree)
-            going = (walkers.reach().sum(axis=0) >= POOL_ERROR) & (steps < self.most_steps)
+            going = (walkers.reach().sum(axis=0) >= self.finest) & (steps < self.most_steps)
             if not going.all():
-                self._store(walkers.number[~going], walkers.map[:, -1, ~going])
+                self._store(walkers, ~going)
             if not going.any():
                 return
             walkers.keep(going)
 
-    def _store(self, numbers: Ints, points: Floats) -> None:
+    def _store(self, walkers: _Walkers, ended: Bools) -> None:
+        numbers, maps = walkers.number[ended], walkers.map[..., ended]
+        points = maps[:, -1]
+        if self.ends_on_set:
+            for k, known in enumerate(gather(self.tree.boxes, walkers.state[ended])[2]):
+                points = points + maps[:, k] * known
         centre, half, _ = gather(self.tree.boxes, numbers >> self.bits)
         half = half + POOL_ERROR
         self.pool[:, numbers] = normal_floats(

@@ -60,8 +60,11 @@ struct Descent {
   Action action;
 };
 
-// Deep enough that a thread's steps nearly always run out first.
-constexpr i32 STACK_DEPTH = 16;
+#ifdef __CUDACC__
+constexpr i32 STACK_DEPTH = 16;  // the driver reserves a stack for each thread that the GPU can hold
+#else
+constexpr i32 STACK_DEPTH = 64;  // so deep that a thread's steps nearly always run out first
+#endif
 
 // An action's answer at a piece. SPLIT_FOR_NOW rests on what other threads have done so far.
 // LATER means that there was no room for its leaves, and that it must be visited again.

@@ -15,8 +15,9 @@ struct MakeQueries {
   Tree tree;
   const void* pieces;
   const double* parent_bounds;
-  double known;  // the Hausdorff distance is at least this, so nearer pieces do not matter
+  double known;  // pieces that are no further than this do not matter
   double least;  // nor do distances below this
+  i64 is_second_try;  // the first looks no further than `enough`, which is quick and often suffices
   const void* other_set;
   void* roots;
   Query* queries;
@@ -36,7 +37,10 @@ PORTABLE void make_query(const MakeQueries& call, i64 item) {
   ((Piece<D, D>*)call.roots)[item] = root;
   double radius = sqrt(squared_radius), bound = call.parent_bounds[piece.label] + radius;
   double enough = larger(call.known - radius, call.least);
-  call.queries[item] = {same_bits<u64>(bound * bound), enough * enough, radius};
+  Query& query = call.queries[item];
+  if (call.is_second_try && same_bits<double>(query.nearest) < query.enough) return;
+  bound = call.is_second_try ? bound : enough;
+  query = {same_bits<u64>(bound * bound), enough * enough, radius};
 }
 
 PORTABLE void run(const MakeQueries& call, i64 item) {

@@ -22,6 +22,7 @@
 
 THREAD_TO_AN_ITEM(descend_cut, Descent<Cut>)
 THREAD_TO_AN_ITEM(descend_share_samples, Descent<ShareSamples>)
+THREAD_TO_AN_ITEM(descend_scatter, Descent<Scatter>)
 THREAD_TO_AN_ITEM(descend_mark_cells, Descent<MarkCells>)
 THREAD_TO_AN_ITEM(descend_enter_cells, Descent<EnterCells>)
 THREAD_TO_AN_ITEM(descend_weigh, Descent<Weigh>)

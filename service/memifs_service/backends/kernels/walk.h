@@ -69,14 +69,16 @@ PORTABLE double reach_of(const Walker<D>& walker, int axis) {
   return reach;
 }
 
-// The constrained chaos game. Each walker goes on until its map has shrunk to nothing, and so makes
+// The constrained chaos game. Each walker goes on until its map has all but vanished, and so makes
 // one point of its state's set. The pool holds them as d planes of `pool_size` floats.
 struct Walk {
   Tree tree;
   i64 first_walker;
+  i64 most_steps;
   i64 bits;
   u64 seed;
-  i64 most_steps;
+  double finest;  // a walker ends when its map has shrunk to this
+  i64 ends_on_set;  // at a known point of the last piece, and not at the centre of its frame
   i64 pool_size;
   float* pool;
 };
@@ -95,12 +97,14 @@ PORTABLE void walk(const Walk& call, i64 number) {
     step(call.tree, walker);
     double size = reach_of(walker, 0);
     for (int axis = 1; axis < D; axis++) size += reach_of(walker, axis);
-    if (!(size >= POOL_ERROR)) break;
+    if (!(size >= call.finest)) break;
   }
+  const double* known_point = call.tree.boxes + ((i64)walker.state * 3 + 2) * D;
   for (int axis = 0; axis < D; axis++) {
+    double x = walker.map[axis][D], half = box[D + axis] + POOL_ERROR;
+    for (int k = 0; k < D && call.ends_on_set; k++) x += walker.map[axis][k] * known_point[k];
     // Plotting trusts that a point lies in its box, even if its walker was stopped early.
-    double half = box[D + axis] + POOL_ERROR;
-    double x = clamped(walker.map[axis][D], box[axis] - half, box[axis] + half);
+    x = clamped(x, box[axis] - half, box[axis] + half);
     call.pool[axis * call.pool_size + number] = normal_float(x);
   }
 }
