@@ -1,8 +1,9 @@
 """Compile the kernels with NVRTC, which needs no GPU, and print what each one uses."""
 
 import re
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 from memifs_service.backends import cuda
 
@@ -21,12 +22,12 @@ ARCHITECTURES = {
 
 @dataclass(frozen=True)
 class Kernel:
-    """`parameters` are PTX types. `spilled` counts bytes of spills and of stack."""
+    """Sizes are in bytes. A descent has a `stack` in local memory by design; a spill is a fault."""
 
     name: str
-    parameters: tuple[str, ...]
     registers: int
     shared: int
+    stack: int
     spilled: int
 
     def occupancy(self, architecture: int) -> float:
@@ -37,38 +38,73 @@ class Kernel:
         return min(threads // cuda.BLOCK, by_registers, by_shared) * cuda.BLOCK / threads
 
 
-@cache
-def compile_kernels(code: str, options: tuple[str, ...], architecture: int) -> dict[str, Kernel]:
+def _compile(code: str, flags: list[str]) -> tuple[str, str]:
+    """The compiler's log, and the PTX."""
     from cupy.cuda import nvrtc
 
     program = nvrtc.createProgram(code, "memifs.cu", [], [])
-    # CuPy always adds -ftz=true. A cached result would come with no report.
-    flags = [*options, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     try:
-        nvrtc.compileProgram(program, flags + ["--no-cache"] * (nvrtc.getVersion() >= (12, 9)))
-        log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
+        nvrtc.compileProgram(program, [*flags, "-ftz=true"])  # which CuPy always adds
+        return nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(program)) from None
     finally:
         nvrtc.destroyProgram(program)
+
+
+def _if_known(flag: str) -> list[str]:
+    """For a flag that came with NVRTC 12.9."""
+    from cupy.cuda import nvrtc
+
+    return [flag] if nvrtc.getVersion() >= (12, 9) else []
+
+
+def parameter_bytes(code: str, options: Sequence[str]) -> dict[str, list[int]]:
+    """The size of each parameter of each entry point in the PTX. This is quick."""
+    flags = [*options, f"-arch=compute_{min(ARCHITECTURES)}", *_if_known("--Ofast-compile=max")]
+    return {
+        name: [
+            int(bits) // 8 * int(count or 1)
+            for bits, count in re.findall(r"\.[busf](\d+) \w+(?:\[(\d+)\])?", parameters)
+        ]
+        for name, parameters in re.findall(
+            r"\.entry (\w+)\((.*?)\)", _compile(code, flags)[1], re.DOTALL
+        )
+    }
+
+
+def compile_kernels(code: str, options: Sequence[str], architecture: int) -> dict[str, Kernel]:
+    # A cached result would come with no report.
+    flags = [*options, f"-arch=sm_{architecture}", "--ptxas-options=-v", *_if_known("--no-cache")]
     kernels = {}
-    for name, parameters in re.findall(r"\.entry (\w+)\((.*?)\)", ptx, re.DOTALL):
-        report = log.split(f"Compiling entry function '{name}'")[1].split("Compiling entry")[0]
+    for report in _compile(code, flags)[0].split("Compiling entry function '")[1:]:
+        name = report.partition("'")[0]
         kernels[name] = Kernel(
             name,
-            tuple(re.findall(r"\.param \.(\w+)", parameters)),
             registers=int(re.findall(r"Used (\d+) registers", report)[0]),
             shared=sum(map(int, re.findall(r"(\d+) bytes smem", report))),
-            spilled=sum(map(int, re.findall(r"(\d+) bytes (?:stack frame|spill)", report))),
+            stack=sum(map(int, re.findall(r"(\d+) bytes stack frame", report))),
+            spilled=sum(map(int, re.findall(r"(\d+) bytes spill", report))),
         )
-    return kernels
+    return dict(sorted(kernels.items()))
+
+
+def main() -> None:
+    built, seconds = {}, []
+    for sm in ARCHITECTURES:
+        began = time.process_time()
+        built[sm] = compile_kernels(cuda.source(), cuda.OPTIONS, sm)
+        seconds.append(time.process_time() - began)
+    print("Bytes are the most on any architecture. Then come registers, and occupancy.\n")
+    print("| Kernel | Shared | Stack | Spilled |", *(f"sm_{sm} |" for sm in built))
+    print("|---" * (4 + len(built)) + "|")
+    for name in cuda.kernel_names():
+        each = {sm: kernels[name] for sm, kernels in built.items()}
+        sizes = zip(*((k.shared, k.stack, k.spilled) for k in each.values()), strict=True)
+        cells = (f"{k.registers}, {k.occupancy(sm):.0%} |" for sm, k in each.items())
+        print(f"| `{name}` |", *(f"{max(size):,} |" for size in sizes), *cells)
+    print("| Seconds to compile | | | |", *(f"{each:.0f} |" for each in seconds))
 
 
 if __name__ == "__main__":
-    built = {sm: compile_kernels(cuda.source(), cuda.OPTIONS, sm) for sm in ARCHITECTURES}
-    print("| Kernel | Shared bytes |", *(f"sm_{sm} |" for sm in built))
-    print("|---" * (2 + len(built)) + "|")
-    for kernel in built[75].values():
-        each = {sm: kernels[kernel.name] for sm, kernels in built.items()}
-        cells = (f"{k.registers}, {k.occupancy(sm):.0%} |" for sm, k in each.items())
-        print(f"| `{kernel.name}` | {kernel.shared:,} |", *cells)
+    main()

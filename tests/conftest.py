@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-from contextlib import closing
 from functools import partial
 from types import SimpleNamespace
 
@@ -11,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import memifs
 from scripts.server_process import MEMIFS, ServerProcess
-from support.cupy_double import Double
+from support.cupy_double import client_on_double
 
 settings.register_profile(
     "quick",
@@ -55,9 +54,7 @@ def anywhere(request):
 
 @pytest.fixture(scope="session")
 def doubled():
-    with closing(Double()) as double, memifs.Client() as embedded:
-        with double.installed():
-            assert embedded.info().backend == "cuda"
+    with client_on_double() as (_, embedded):
         yield embedded
 
 

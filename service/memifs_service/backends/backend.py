@@ -13,8 +13,9 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import DTypeLike
 
+from memifs._core.errors import BackendError
 from memifs_service.arrays import Array
-from memifs_service.backends.calls.descent import STACK_DEPTH, Action, Descent, Frontier, Tree
+from memifs_service.backends.calls.descent import Action, Descent, Frontier, Tree
 from memifs_service.backends.calls.record import Buffer, Call
 from memifs_service.cache import Cache
 from memifs_service.errors import DeviceMemoryError
@@ -26,6 +27,14 @@ _RESIDENT_BYTES = 256 << 20  # the tables and pools of some dozens of models
 _ECONOMIES = (1, 2, 8, 32, 128, 1024, 16384)
 _TOTALS = 6  # the words of `Totals` in kernels/descent.h
 _FEWEST_LEAVES = 8  # one visit can write a leaf for each corner of a box
+
+
+class DeviceLostError(BackendError):
+    """A fault that lasts until the process restarts. The work itself may be sound."""
+
+
+class FaultyKernelError(BackendError):
+    """The device is there, but the kernels do not compile for it, or give wrong results."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class LaunchLimits:
     steps: int
     leaves: int
     samples: int
+    stack_depth: int = 64  # STACK_DEPTH in kernels/descent.h, which is less on a GPU
 
 
 @dataclass(frozen=True)
@@ -56,19 +66,24 @@ class Kept:
     """An array that outlives its task. It stays on the device unless that runs short of memory."""
 
     def __init__(self, array: Array, backend: Backend | None = None) -> None:
-        self._array, self._backend = array, backend
+        self._place = array, backend  # one value, since another thread may move the array
 
     def on_device(self, backend: Backend) -> Buffer:
-        return self._array if self._backend is backend else backend.upload(self.on_host())
+        array, owner = self._place
+        if owner is not backend:
+            return backend.upload(self.on_host())
+        backend.hold(array)
+        return array
 
     def on_host(self) -> Array:
-        if backend := self._backend:
+        if backend := self._place[1]:
             backend.run(self._fetch)
-        return self._array
+        return self._place[0]
 
     def _fetch(self) -> None:
-        if self._backend:
-            self._array, self._backend = self._backend.download(self._array), None
+        array, backend = self._place
+        if backend:
+            self._place = backend.download(array), None
 
     def __reduce__(self) -> tuple[type[Kept], tuple[Array]]:
         return Kept, (self.on_host(),)
@@ -118,6 +133,13 @@ class Backend(ABC):
     def wait(self) -> None:  # noqa: B027
         """Return when this task's kernels have ended, so that others may use what they wrote."""
 
+    def hold(self, *buffers: Buffer) -> None:  # noqa: B027
+        """Keep buffers that another task made from being freed before this task's kernels end."""
+
+    def versions(self) -> dict[str, str]:
+        """Of the software that runs the kernels, for a bug report."""
+        return {}
+
     def _stream(self) -> AbstractContextManager[object]:
         """Surrounds each attempt at a task, and waits for its kernels at the end."""
         return nullcontext()
@@ -136,7 +158,7 @@ class Backend(ABC):
                 try:
                     with self._stream():
                         if economy > 1:
-                            self._release_memory()
+                            self.release_memory()
                         return task()
                 except DeviceMemoryError:
                     pass
@@ -144,7 +166,8 @@ class Backend(ABC):
                     self._task.economy = 0
         raise DeviceMemoryError("the GPU is out of memory")
 
-    def _release_memory(self) -> None:
+    def release_memory(self) -> None:
+        """Let go of all that is cached on the device. No other task may be running."""
         self._resident.clear()
         for kept in list(self._kept):
             kept.on_host()
@@ -155,7 +178,7 @@ class Backend(ABC):
         return self._task.economy > 1
 
     def affordable(self, size: int, least: int = 1) -> int:
-        """The size that this attempt at a task may give to a buffer that it would like this large."""
+        """What this attempt at a task may give to a buffer that it would like this large."""
         return min(size, max(least, size // self._task.economy))
 
     def keep(self, buffer: Buffer) -> Kept:
@@ -172,7 +195,9 @@ class Backend(ABC):
             self.run(self.wait)
             return buffers
 
-        return self._resident.get(key, finished)
+        buffers = self._resident.get(key, finished)
+        self.hold(*buffers)
+        return buffers
 
     def descend(self, tree: Tree, action: Action, roots: Buffer, rows: int) -> Iterator[Round]:
         """Descend from the `roots`, which are rows of pieces whose maps have `rows` rows.
@@ -186,7 +211,7 @@ class Backend(ABC):
         pending = [roots] if len(roots) else []
         while pending:
             pieces = self._take(pending, threads)
-            unfinished = self.empty((len(pieces) * STACK_DEPTH, words), np.uint64)
+            unfinished = self.empty((len(pieces) * self.limits.stack_depth, words), np.uint64)
             totals = self.zeros((_TOTALS,), np.uint64)
             frontier = Frontier(
                 rows, self.limits.steps, pieces, unfinished, leaves, capacity, totals

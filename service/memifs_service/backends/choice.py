@@ -1,11 +1,14 @@
 """Choosing a backend. `auto` takes the first that works; one named outright never falls back."""
 
+import logging
 from collections.abc import Callable
+from contextvars import Context
+from dataclasses import dataclass
 from threading import Lock
 
 from memifs._core.errors import BackendError, one_of
 from memifs._core.results import BackendInfo
-from memifs_service.backends.backend import Backend
+from memifs_service.backends.backend import Backend, DeviceLostError, FaultyKernelError
 from memifs_service.backends.cuda import CudaBackend
 from memifs_service.backends.fallback import NumpyBackend
 from memifs_service.backends.native import NativeBackend
@@ -15,47 +18,87 @@ _KINDS: dict[str, Callable[[], Backend]] = {
     "native": NativeBackend,
     "numpy": NumpyBackend,
 }
+NAMES = tuple(_KINDS)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What came of starting a backend. A faulty one is kept if it exists, for `memifs selftest`."""
+
+    name: str
+    backend: Backend | None
+    refusal: str = ""
+    is_faulty: bool = False
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether it started well, and has failed for good since."""
+        return bool(not self.refusal and self.backend and self.backend.failure)
+
+    @property
+    def reason(self) -> str:
+        """Why it cannot be used, or nothing if it can."""
+        return self.refusal or (self.backend and self.backend.failure) or ""
 
 
 class Backends:
-    """Starts each backend when it is first wanted. `default` is what `auto` means here."""
+    """Starts each backend when it is first wanted. `default` is what `auto` means here.
 
-    def __init__(self, default: str = "auto") -> None:
-        self._default = default
-        self._started: dict[str, Backend | str] = {}
-        self._lock = Lock()
+    `check` tries a GPU as it starts, and raises FaultyKernelError if it is not to be trusted.
+    """
 
-    def _start(self, name: str) -> Backend | str:
-        """The backend, or why there is none."""
-        with self._lock:
+    def __init__(self, check: Callable[[Backend], None], default: str = "auto") -> None:
+        self._check, self._default = check, default
+        self._started: dict[str, Candidate] = {}
+        self._locks = {name: Lock() for name in NAMES}  # so that none waits while a GPU compiles
+
+    def start(self, name: str) -> Candidate:
+        with self._locks[name]:
             if name not in self._started:
-                try:
-                    self._started[name] = _KINDS[name]()
-                except BackendError as error:
-                    self._started[name] = str(error)
+                # In a context of its own, the start outlives a call that is cancelled.
+                self._started[name] = Context().run(self._tried, name)
             return self._started[name]
+
+    def _tried(self, name: str) -> Candidate:
+        backend = None
+        try:
+            backend = _KINDS[name]()
+            if isinstance(backend, CudaBackend):
+                self._check(backend)
+        except FaultyKernelError as error:
+            logging.getLogger("memifs").warning(f"the backend {name} is not used: {error}")
+            return Candidate(name, backend, str(error), is_faulty=True)
+        except BackendError as error:
+            return Candidate(name, None, str(error))
+        return Candidate(name, backend)
+
+    def _resolved(self, name: str) -> str:
+        return self._default if name in ("", "auto") else name
 
     def choose(self, name: str) -> tuple[Backend, str]:
         """A backend, and why those before it were passed over."""
-        name = one_of(self._default if name in ("", "auto") else name, ("auto", *_KINDS), "backend")
+        name = one_of(self._resolved(name), ("auto", *NAMES), "backend")
         reasons: list[str] = []
-        for candidate in _KINDS if name == "auto" else [name]:
-            found = self._start(candidate)
-            if isinstance(found, Backend):
-                return found, "; ".join(reasons)
-            reasons.append(f"{candidate}: {found}")
-        raise BackendError(f"cannot use the backend {reasons[0]}")
+        for found in map(self.start, NAMES if name == "auto" else [name]):
+            if found.backend and not found.reason:
+                return found.backend, "; ".join(reasons)
+            reasons.append(f"{found.name}: {found.reason}")
+        kind = DeviceLostError if found.is_lost else BackendError
+        raise kind(f"cannot use the backend {reasons[0]}")
 
     def describe(self) -> tuple[BackendInfo, ...]:
         return tuple(
-            BackendInfo(name, not found.failure, found.device, found.failure or "")
-            if isinstance(found := self._start(name), Backend)
-            else BackendInfo(name, False, reason=found)
-            for name in _KINDS
+            BackendInfo(
+                each.name, not each.reason, each.backend.device if each.backend else "", each.reason
+            )
+            for each in map(self.start, NAMES)
         )
 
-    @property
-    def failed(self) -> bool:
-        return any(
-            isinstance(each, Backend) and each.failure for each in list(self._started.values())
-        )
+    def started(self, name: str) -> Candidate | None:
+        """The one backend that a name stands for, if it was started. This never waits."""
+        return self._started.get(self._resolved(name))
+
+    def is_lost(self, name: str) -> bool:
+        """Whether work that asks for this backend must wait for a restart."""
+        found = self.started(name)
+        return bool(found and found.is_lost)

@@ -4,21 +4,31 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from threading import local
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from memifs._core.errors import BackendError
 from memifs_service.arrays import Array
-from memifs_service.backends.backend import Backend, LaunchLimits
+from memifs_service.backends.backend import (
+    Backend,
+    DeviceLostError,
+    FaultyKernelError,
+    LaunchLimits,
+)
 from memifs_service.backends.calls.descent import Descent
 from memifs_service.backends.calls.record import Buffer, Call
+from memifs_service.backends.cupy_import import import_cupy
 from memifs_service.cancellation import checkpoint
 from memifs_service.errors import DeviceMemoryError
 
 KERNELS = Path(__file__).parent / "kernels"
 OPTIONS = ("--std=c++17", "--fmad=false")  # fused multiply-adds would round unlike NumPy
 BLOCK = 256  # threads. It divides every multiprocessor's capacity, and suits a team's rows.
+_OUT_OF_MEMORY = 2  # the status of cudaErrorMemoryAllocation, and of CUDA_ERROR_OUT_OF_MEMORY
+_LONGEST_QUOTE = 300  # characters of CUDA's own message, which can be a compiler's whole log
 
 
 def source() -> str:
@@ -39,49 +49,81 @@ class CudaBackend(Backend):
     most_threads = 4  # enough streams that the device works while some wait for the host
     # Enough threads to fill a large GPU. At a tenth of the rates of a small one, 1e9 steps and
     # 1e10 samples a second, a launch still ends within the watchdog's two seconds.
-    limits = LaunchLimits(pieces=1 << 15, steps=1 << 8, leaves=1 << 18, samples=1 << 30)
+    limits = LaunchLimits(
+        pieces=1 << 15, steps=1 << 8, leaves=1 << 18, samples=1 << 30, stack_depth=16
+    )
 
     def __init__(self) -> None:
         super().__init__()
+        self._cupy = cupy = import_cupy()
+        self._idle_streams: list[Any] = []
+        self._thread = local()
         try:
-            import cupy
-        except ImportError as error:
-            cause = "is not installed" if error.name == "cupy" else f"does not load ({error})"
-            raise BackendError(f"CuPy {cause}; the extras cuda12 and cuda13 install it") from None
-        self._cupy = cupy
-        self._idle_streams: list[cupy.cuda.Stream] = []
-        try:
+            # This makes a context current on this thread. `get_function` needs one, and makes none
+            # if CuPy has loaded the module before.
+            cupy.cuda.runtime.memGetInfo()
             self.device = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
             module = cupy.RawModule(code=source(), options=OPTIONS)
             self._kernels = {name: module.get_function(name) for name in kernel_names()}
-        except (RuntimeError, OSError, cupy.cuda.compiler.CompileException) as error:
-            raise BackendError(f"no usable GPU: {str(error)[:300]}") from None
+        except cupy.cuda.compiler.CompileException as error:
+            raise FaultyKernelError(f"the kernels do not compile: {_brief(error)}") from None
+        except (RuntimeError, OSError) as error:
+            raise BackendError(f"no usable GPU: {_brief(error)}") from None
+
+    def versions(self) -> dict[str, str]:
+        cuda = self._cupy.cuda
+        driver, runtime = cuda.runtime.driverGetVersion(), cuda.runtime.runtimeGetVersion()
+        return {
+            "CuPy": self._cupy.__version__,
+            "CUDA driver": f"{driver // 1000}.{driver % 1000 // 10}",
+            "CUDA runtime": f"{runtime // 1000}.{runtime % 1000 // 10}",
+            "NVRTC": "{}.{}".format(*cuda.nvrtc.getVersion()),
+        }
 
     @contextmanager
     def _stream(self) -> Iterator[None]:
         """Tasks borrow streams, since CuPy's pool keeps freed memory for the stream that had it."""
         if self.failure:
-            raise BackendError(self.failure)
+            raise DeviceLostError(self.failure)
         try:
             try:
                 stream = self._idle_streams.pop()
             except IndexError:
                 stream = self._cupy.cuda.Stream(non_blocking=True)
+            self._thread.held = {}
             try:
                 with stream:
                     yield
             finally:
                 stream.synchronize()
+                del self._thread.held
                 self._idle_streams.append(stream)
         except self._cupy.cuda.memory.OutOfMemoryError:
             raise DeviceMemoryError("the GPU is out of memory") from None
         except RuntimeError as error:
-            message = f"the GPU failed: {str(error)[:300]}"
-            try:
-                self._cupy.cuda.runtime.deviceSynchronize()
-            except RuntimeError:
-                self.failure = message = f"{message}; the server must be restarted"
-            raise BackendError(message) from None
+            raise self._translated(error) from None
+
+    def _translated(self, error: RuntimeError) -> Exception:
+        """A fault is a lasting one if the device still reports it when asked again."""
+        # The driver finds room for a stream, or for a kernel's stacks, outside CuPy's pool.
+        if getattr(error, "status", None) == _OUT_OF_MEMORY:
+            return DeviceMemoryError("the GPU is out of memory")
+        message = f"the GPU failed: {_brief(error)}"
+        try:
+            self._cupy.cuda.runtime.deviceSynchronize()
+        except RuntimeError:
+            self.failure = self.failure or f"{message}; it stays unusable until memifs is restarted"
+            return DeviceLostError(self.failure)
+        return BackendError(message)
+
+    def hold(self, *buffers: Buffer) -> None:
+        """The stream that made a buffer reuses it once it is freed, and waits for no other."""
+        if (held := getattr(self._thread, "held", None)) is not None:
+            held.update({id(each): each for each in buffers})
+
+    def release_memory(self) -> None:
+        super().release_memory()
+        self._cupy.get_default_memory_pool().free_all_blocks()
 
     def launch(self, call: Call | Descent, items: int) -> None:
         checkpoint()
@@ -90,10 +132,11 @@ class CudaBackend(Backend):
         blocks = items if call.has_teams else -(-items // BLOCK)
         packed = call.packed(lambda buffer: buffer.data.ptr)  # type: ignore[attr-defined]
         # CuPy passes a NumPy array of one element by value.
-        struct = np.frombuffer(packed, [("words", np.uint64, len(packed) // 8)])
+        struct = np.frombuffer(packed, [("words", np.uint64, (len(packed) // 8,))])
         self._kernels[call.kernel]((blocks,), (BLOCK,), (np.int64(items), struct))
 
     def upload(self, array: Array) -> Buffer:
+        """CuPy copies the array before it returns, so the caller may change it."""
         return self._cupy.asarray(np.ascontiguousarray(array))
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> Buffer:
@@ -103,10 +146,26 @@ class CudaBackend(Backend):
         return self._cupy.zeros(shape, dtype)
 
     def concatenate(self, buffers: Sequence[Buffer]) -> Buffer:
-        return self._cupy.concatenate(buffers)
+        """By plain copies. CuPy's own would compile kernels of its own in the middle of a task."""
+        first, start = buffers[0], 0
+        joined = self._cupy.empty((sum(map(len, buffers)), *first.shape[1:]), first.dtype)
+        for part in buffers:
+            joined[start:].data.copy_from_device_async(part.data, part.nbytes)
+            start += len(part)
+        return joined
+
+    def sort(self, buffer: Buffer) -> None:
+        try:
+            buffer.sort()
+        except MemoryError:  # Thrust's std::bad_alloc, which is not CuPy's OutOfMemoryError
+            raise DeviceMemoryError("the GPU is out of memory") from None
 
     def download(self, buffer: Buffer) -> Array:
         return buffer.get()  # type: ignore[attr-defined]
 
     def wait(self) -> None:
         self._cupy.cuda.get_current_stream().synchronize()
+
+
+def _brief(error: Exception) -> str:
+    return str(error)[:_LONGEST_QUOTE]

@@ -29,9 +29,20 @@ class Renderer:
 
     def backend_for(self, options: RenderOptions) -> tuple[Backend, str]:
         """With a cluster, a backend's name is for the workers, and planning uses the best here."""
-        return self.backends.choose(
-            "auto" if self.cluster and options.backend == "cuda" else options.backend
-        )
+        return self.backends.choose(self._name_here(options))
+
+    def _name_here(self, options: RenderOptions) -> str:
+        return "auto" if self.cluster and options.backend == "cuda" else options.backend
+
+    def lacks_gpu_for(self, options: RenderOptions) -> bool:
+        """Whether a render can use nothing but a GPU, and all that it could use have failed."""
+        if self.cluster and options.backend == "cuda" and self.cluster.has_lost_all_gpus:
+            return True
+        return self.backends.is_lost(self._name_here(options))
+
+    @property
+    def has_lost_a_gpu(self) -> bool:
+        return self.backends.is_lost("cuda") or bool(self.cluster and self.cluster.has_lost_a_gpu)
 
     def scratch_aggregate(self, render: Render, folder: Path) -> Aggregate:
         return render.scratch_aggregate(folder, for_cluster=self.cluster is not None)

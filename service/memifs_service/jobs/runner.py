@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from memifs._core.errors import CancelledError, MemifsError
 from memifs._core.results import Job, RenderReport
+from memifs_service.backends.backend import DeviceLostError
 from memifs_service.cancellation import checkpoint, stopping_when
 from memifs_service.errors import as_client_error
 from memifs_service.jobs.records import Jobs, Record, error_name, with_tuples
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("memifs")
 _HASH_BLOCK = 1 << 22  # bytes between checkpoints: some milliseconds of SHA-256
+_STALLED_SECONDS = 1  # a job that waits for a GPU goes on this soon after a worker brings one
 
 
 @dataclass
@@ -39,12 +41,15 @@ class _Running:
 
 
 class Runner:
-    """The thread that runs the jobs. `count_samples` is told of each finished job's samples."""
+    """The thread that runs the jobs. `count_samples` is told of each finished job's samples.
+
+    `is_stalled` says that some job cannot go on until a GPU that has failed is restarted.
+    """
 
     def __init__(
         self, jobs: Jobs, models: Models, renderer: Renderer, count_samples: Callable[[int], None]
     ) -> None:
-        self.jobs = jobs
+        self.jobs, self.is_stalled = jobs, False
         self._models = models
         self._renderer = renderer
         self._count_samples = count_samples
@@ -111,12 +116,13 @@ class Runner:
     def _loop(self) -> None:
         while not self._stopping.is_set():
             self._work.clear()
-            # After a lasting GPU fault, jobs wait for the restart.
-            waiting = [] if self._renderer.backends.failed else self.jobs.waiting()
-            if waiting:
-                self._attempt(waiting[0])
+            waiting = self.jobs.waiting()
+            ready = [job for job in waiting if not self._renderer.lacks_gpu_for(job.options)]
+            self.is_stalled = len(ready) < len(waiting)
+            if ready:
+                self._attempt(ready[0])
             else:
-                self._work.wait()
+                self._work.wait(_STALLED_SECONDS if self.is_stalled else None)
 
     def _attempt(self, record: Record) -> None:
         """Run a job, and record its failure, unless the server or its GPU is what stopped."""
@@ -126,7 +132,11 @@ class Runner:
                 if self.jobs.get(record.id).state == "queued":
                     self._run(record, running)
         except Exception as failure:
-            if running.abandoned or not (self._stopping.is_set() or self._renderer.backends.failed):
+            is_lost = isinstance(failure, DeviceLostError)
+            if is_lost:
+                fields = {"job": record.id, "error": str(failure)}
+                _log.warning("job interrupted", extra={"fields": fields})
+            if running.abandoned or not (self._stopping.is_set() or is_lost):
                 self.jobs.remove_files(record.id)  # first, to make room for the record
                 self._fail(record.id, error := as_client_error(failure))
                 _log.warning(

@@ -34,6 +34,7 @@ from memifs_service.rpc.resources import Resources
 from memifs_service.rpc.servicer import Servicer
 from memifs_service.rpc.settings import Settings
 from memifs_service.rpc.telemetry import Metrics, Prometheus, log_to_standard_error
+from memifs_service.selftest.comparison import check_tiny_cases
 from memifs_service.storage.folder import Folder
 from memifs_service.storage.models import Models
 from memifs_service.storage.uploads import Uploads
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("memifs")
 _SERVICES = ("memifs.v1.MemifsService", "google.longrunning.Operations")
+_GPU_HEALTH = "memifs.gpu"  # a name in the health service, which is no service of its own
 _STREAMS = 128  # calls that mostly wait. Each holds a thread, which is what limits them.
 _SPARE_THREADS = 16  # for quick calls that take no slot, and for refusals
 _HEALTH_THREADS = 2
@@ -98,7 +100,7 @@ class Server:
         from grpc_reflection.v1alpha import reflection
 
         checks = health.HealthServicer()
-        for name in _SERVICES:
+        for name in (*_SERVICES, _GPU_HEALTH):
             checks.set(name, health_pb2.HealthCheckResponse.SERVING)
 
         answer = checks.Check
@@ -137,13 +139,22 @@ class Server:
 
     def _expire_and_watch_health(self) -> None:
         keep_seconds, next_sweep = self._settings.keep_days * 86400, 0.0
+        told: dict[str, bool] = {}
         while not self._stopping.wait(_WATCH_SECONDS):
-            if self._health and self._resources.renderer.backends.failed:
-                self._health.enter_graceful_shutdown()
+            for name, is_well in self._wellness().items():
+                if self._health and is_well != told.get(name, True):
+                    told[name] = is_well
+                    self._health.set(name, "SERVING" if is_well else "NOT_SERVING")
             if time.monotonic() >= next_sweep:
                 # Nothing outlives its time by more than a tenth.
                 next_sweep = time.monotonic() + min(_EXPIRY_SECONDS, keep_seconds / 10)
                 self._expire(keep_seconds)
+
+    def _wellness(self) -> dict[str, bool]:
+        """A server that has lost a GPU still serves, if all its work can be done without one."""
+        renderer = self._resources.renderer
+        serves = not (renderer.backends.is_lost("auto") or self._resources.runner.is_stalled)
+        return dict.fromkeys(("", *_SERVICES), serves) | {_GPU_HEALTH: not renderer.has_lost_a_gpu}
 
     def _expire(self, keep_seconds: float) -> None:
         try:
@@ -177,7 +188,7 @@ def _open_resources(settings: Settings, parts: ExitStack) -> Resources:
         from memifs_service.jobs.cluster import Cluster
 
         cluster = parts.enter_context(closing(Cluster(settings.scheduler)))
-    backends, models = Backends(settings.backend), Models(folder)
+    backends, models = Backends(check_tiny_cases, settings.backend), Models(folder)
     if not settings.private:
         backends.choose("auto")  # a backend that cannot run stops the start, and not each call
     renderer = Renderer(backends, settings.render_threads, folder, cluster)

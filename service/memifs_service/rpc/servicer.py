@@ -40,7 +40,10 @@ class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
         self, request: service_pb2.GetServerInfoRequest, context: grpc.ServicerContext
     ) -> service_pb2.ServerInfo:
         backends = self.resources.renderer.backends
-        backend, _ = backends.choose("auto")
+        # A server that has lost the GPU that it is bound to must still be able to say so.
+        bound = backends.started("auto")
+        backend = bound.backend if bound and bound.is_lost else None
+        backend = backend or backends.choose("auto")[0]
         limits = tuple(Limit(*each) for each in self.resources.limits.items())
         info = ServerInfo(VERSION, backend.name, backend.device, backends.describe(), limits)
         return to_message(service_pb2.ServerInfo, info)

@@ -20,7 +20,6 @@ from memifs_service.rpc.server import Server
 from memifs_service.rpc.settings import Settings
 from scripts.server_process import ServerProcess, wait_for
 from support import reference
-from support.cupy_double import Double
 
 SMALL = {"size": 64, "samples": 1e4}
 LONG = {"size": 3000, "samples": 8e8, "backend": "numpy"}  # several seconds, in many tiles
@@ -167,20 +166,6 @@ def test_old_results_expire_and_models_do_not(tmp_path):
         client.watch_job(client.submit_job(stored, **SMALL))
         wait_for(lambda: not client.list_jobs() and not list((tmp_path / "memifs-jobs").iterdir()))
         assert client.list_models() == [stored]
-
-
-def test_a_lasting_cuda_error_turns_health_and_loses_no_job(tmp_path):
-    with closing(Double()) as double, double.installed():
-        server = Server(Settings("127.0.0.1:0", tmp_path / "data"))
-        try:
-            double.launches_left = 1  # the pool is walked, and the first plot fails
-            with memifs.Client(server.address) as client:
-                job = client.submit_job("gasket", **SMALL)
-            wait_for(lambda: health(server.address) == health_pb2.HealthCheckResponse.NOT_SERVING)
-        finally:
-            server.stop()
-    with serving(tmp_path / "data") as (_, client):
-        assert client.download_job(job, tmp_path / "a.png").samples == 1e4
 
 
 def test_a_newer_data_folder_is_refused_untouched(tmp_path):

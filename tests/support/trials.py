@@ -1,0 +1,334 @@
+"""Work that takes the kernels to their edges, and the backend to each of its waits.
+
+Sound code passes it all under the sanitizers, and each mutant of scripts/mutations.py fails some.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache, partial
+from threading import Event
+
+import numpy as np
+import pytest
+
+from memifs._core.model import read_model
+from memifs_service.backends import cuda
+from memifs_service.backends.backend import DeviceLostError, LaunchLimits
+from memifs_service.backends.calls.chaos import Plot, ShareSamples, StampRule
+from memifs_service.backends.calls.cover import MarkCells, Windows
+from memifs_service.backends.calls.descent import Cut
+from memifs_service.backends.calls.masses import BoxTable, Weigh
+from memifs_service.backends.calls.points import TALLY_BINS, BoxKeys, Deposit, Points, Tally
+from memifs_service.backends.calls.shade import Clear, Scanlines
+from memifs_service.backends.calls.walk import Walk
+from memifs_service.backends.fallback import NumpyBackend
+from memifs_service.backends.scene import chaos_scene
+from memifs_service.boxes.grids import Grid
+from memifs_service.pictures.canvas import Tile
+from memifs_service.pictures.strips import pack
+from memifs_service.selftest import cases
+from memifs_service.selftest.cases import PAIRS, SPACE, TURNS, picture
+from memifs_service.selftest.comparison import fault_in
+from memifs_service.system import System
+from scripts import mutations
+from support.cupy_double import Double
+
+ADDRESS, THREAD = "address,undefined", "thread"
+# With these, a small case has many blocks, several turns of each loop, and many launches.
+_SMALL_BLOCK, _SMALL_LIMITS = 16, {"pieces": 150, "steps": 60, "leaves": 100, "samples": 20_000}
+_MOST_LAUNCHES = 3000  # in one case. A mutant that goes on for ever is stopped here.
+_PATIENCE = 60  # seconds that one thread waits for another
+_LOPSIDED = {"maps": [{"scale": 0.9, "offset": [0, 0]}, {"scale": 0.1, "offset": [0.9, 0.5]}]}
+
+
+@contextmanager
+def on_double(**how):
+    """A stand-in, and the real backend on it."""
+    with closing(Double(**how)) as double:
+        with double.installed():
+            backend = cuda.CudaBackend()
+        yield double, backend
+
+
+def _placed(model, scale, offset):
+    scene = chaos_scene(System(read_model(model)))
+    return scene, scene.roots(np.full(scene.d, float(scale)), np.full(scene.d, float(offset)))
+
+
+def _rounds(backend, scene, action, roots):
+    return backend.descend(scene.tree_on(backend), action, backend.upload(roots.to_rows()), scene.d)
+
+
+def _task(case):
+    return lambda *arguments: arguments[-1].run(lambda: case(*arguments))
+
+
+@_task
+def _cut(model, reach, backend):
+    """A launch takes no more than its steps, and all of them together count each split once."""
+    scene, roots = _placed(model, 1, 0)
+    rounds = [
+        (len(done.leaves), done.splits, done.certain_splits)
+        for done in _rounds(backend, scene, Cut(reach), roots)
+    ]
+    if backend.name == "cuda":
+        assert sum(rounds[0][:2]) <= len(roots) * (backend.limits.steps + 1)
+    return {"totals": np.sum(rounds, axis=0)}
+
+
+@_task
+def _stamps(model, size, samples, rule, dtype, backend):
+    """A tile in the middle of a set `size` pixels across, so that points miss it on each side."""
+    scene, roots = _placed(model, size / 2, size / 2)
+    tile = Tile(0, size // 4, 0, size // 5, size // 2, size // 2 + 1)
+    counters, pool = tile.blank_counters(backend, 1, dtype), scene.pool(backend, rule.pool_bits, 0)
+    action = ShareSamples(counters, rule, backend.limits.samples)
+    most_at_once = backend.limits.samples + (3 * _SMALL_BLOCK << rule.pool_bits)
+    for done in _rounds(backend, scene, action, replace(roots, weight=roots.weight * 0 + samples)):
+        backend.launch(Plot(scene.d, done.leaves, pool, pool.shape[1], counters), len(done.leaves))
+        assert done.samples <= most_at_once or cuda.BLOCK != _SMALL_BLOCK or backend.name != "cuda"
+    return {"counts": backend.download(counters.cells)[..., : tile.width]}
+
+
+@_task
+def _strips(width, height, layers, backend):
+    """Every counter is lit, and so are the spare cells, as a CPU leaves them."""
+    tile = Tile(0, 0, 0, 0, width, height)
+    cells = np.arange(layers * height * tile.stride, dtype=np.uint64).reshape(layers, height, -1)
+    cells[:, :32, :16] = 0
+    cells[-1, -1, 0] = 2**62
+    painted = pack(backend, tile, tile.counters(backend.upload(cells)))
+    counts = [strip.ravel() for part in painted.parts for _, _, strip in part.on_host()]
+    return {"counts": np.concatenate(counts), "histogram": painted.histogram}
+
+
+@_task
+def _short_walks(backend):
+    scene, _ = _placed(TURNS, 1, 0)
+    pool = backend.empty((2, 64), np.float32)
+    backend.launch(Walk(scene.tree_on(backend), 0, 3, 6, 5, 0.2, True, 64, pool), 64)
+    return {"pool": backend.download(pool)}
+
+
+@_task
+def _marks(model, is_scattered, backend):
+    """Windows that the set overhangs on every side, and pieces of windows before and after them."""
+    scene, root = _placed(model, 9, 4)
+    roots = replace(root[np.zeros(40, np.int64)], label=np.arange(40) % 4)
+    shape = (2, 5 if scene.d == 3 else 1, 6, 7)
+    windows = Windows(backend.zeros(shape, np.uint8), 1, 2, 1, 2, *shape[:0:-1], shape[-1])
+    if is_scattered:
+        list(_rounds(backend, scene, scene.scatter(backend, windows, 8), roots))
+    list(_rounds(backend, scene, MarkCells(windows, 1 / 16, 3 / 16, 3 / 16), roots))
+    return {"marks": backend.download(windows.marks)}
+
+
+def _table(backend, size):
+    return BoxTable(backend.zeros((size, 2), "u8"), size, backend.zeros((1,), "u8"), 0, 1, 0)
+
+
+@_task
+def _overhanging_masses(backend):
+    scene, roots = _placed(TURNS, 8, 4)
+    table, roots = _table(backend, 256), replace(roots, weight=roots.weight * 2**40)
+    list(_rounds(backend, scene, Weigh(table, 2, 8.0, 1 / 2), roots))
+    slots = backend.download(table.slots)
+    return {"slots": slots[np.argsort(slots[:, 0])]}
+
+
+@_task
+def _full_table(backend):
+    table = _table(backend, 16)
+    backend.launch(Deposit(backend.upload(np.arange(100, dtype=np.uint64)), 0, 1, table), 100)
+    return {"overflows": backend.download(table.overflows)}
+
+
+@_task
+def _keys(backend):
+    """Points beyond the grid, a range of keys that leaves some out, and too little room."""
+    points = Points(backend.upload(np.linspace(-1, 2, 400).reshape(-1, 2)), 200, 2)
+    grid, found = backend.upload(np.array([[0.0, 0], [1, 1]])), {}
+    for first, last, room in (0, 2**63, 200), (20, 200, 200), (0, 255, 10):
+        keys, count = backend.zeros((room,), np.uint64), backend.zeros((1,), np.uint64)
+        backend.launch(BoxKeys(points, grid, 4, first, last, keys, room, count), 200)
+        found[f"count {last}"] = backend.download(count)
+        found[f"keys {last}"] = np.sort(backend.download(keys)) if room == 200 else 0
+    return found
+
+
+@_task
+def _tally(backend):
+    keys, bins = np.arange(500, dtype=np.uint64) ** 7, backend.zeros((TALLY_BINS,), np.uint64)
+    backend.launch(Tally(backend.upload(keys), 499, 64, bins), 8)
+    return {"bins": backend.download(bins)}
+
+
+@_task
+def _odd_grid(backend):
+    grid = Grid.of(backend, np.arange(5 * 7 * 38, dtype=np.uint16).reshape(5, 7, 38) % 3)
+    return {str(far): grid.counts(3, (far,) * 3) for far in (False, True)}
+
+
+CASES = {
+    "tally": _tally,
+    "keys": _keys,
+    "full table": _full_table,
+    "odd grid": _odd_grid,
+    "strips": partial(_strips, 37, 70, 2),
+    "strips of whole runs": partial(_strips, 48, 5, 1),
+    "short walks": _short_walks,
+    "wide cut": partial(_cut, PAIRS, 1 / 64),
+    "deep cut": partial(_cut, _LOPSIDED, 1 / 100),
+    "overhanging masses": _overhanging_masses,
+    "marks": partial(_marks, TURNS, False),
+    "marks in space": partial(_marks, SPACE, False),
+    "scattered marks": partial(_marks, TURNS, True),
+    "scattered marks in space": partial(_marks, SPACE, True),
+    "crowded stamps": partial(_stamps, TURNS, 40, 200_000, StampRule(9, 96, 0, 1e4), "u4"),
+    "sparse stamps": partial(_stamps, TURNS, 300, 3000, StampRule(6, 96, 64, 1e4), "u4"),
+    "stamps too wide to share": partial(
+        _stamps, TURNS, 200, 16_000, StampRule(14, 1e3, 0, 1e4), "u8"
+    ),
+    "whole pieces": partial(_stamps, TURNS, 8, 50_000, StampRule(3, 96, 0, 1e4), "u4"),
+    "whole pieces, wide": partial(_stamps, TURNS, 8, 50_000, StampRule(3, 96, 0, 1e4), "u8"),
+    **cases.TINY,
+    "colour": picture(
+        TURNS, 21, 19, samples=4000, color="address", antialias=2, transparent=True, depth=16
+    ),
+    "anti-aliasing": picture(
+        TURNS, 21, 19, samples=4000, antialias=2, view=("0.2", "0.2", "1", "1")
+    ),
+    "in space": picture(SPACE, 30, 30, samples=4000),
+    "hot pixels": picture(_LOPSIDED, 30, 30, samples=20_000, view=("0", "0", "1", "0.6")),
+    "boxes in space": partial(cases.model_boxes, SPACE, 2),
+    "points in space": partial(cases.point_boxes, 3000, 3),
+    "nearest in space": partial(cases.nearest_points, SPACE, 1 / 8),
+}
+
+
+@cache
+def _expected(name):
+    return CASES[name](NumpyBackend())
+
+
+def kernel_fault(sanitizer, mutant=-1, *, is_small=True):
+    """The first thing that goes wrong in the cases, or nothing. Also the kernels that ran."""
+    how = {"sanitizer": sanitizer, "edit": _switchable, "mutant": mutant}
+    with on_double(**how) as (double, backend), pytest.MonkeyPatch.context() as patch:
+        if is_small:
+            patch.setattr(cuda, "BLOCK", _SMALL_BLOCK)
+            backend.limits = LaunchLimits(**vars(backend.limits) | _SMALL_LIMITS)
+        for name, case in CASES.items():
+            double.launches_left = _MOST_LAUNCHES
+            if fault := fault_in(case, backend, _expected(name)) + double.complaints():
+                return f"{name}: {fault}", set(double.launched)
+        return "", set(double.launched)
+
+
+_switchable = cache(mutations.switchable)
+
+
+# Each of the following takes a stand-in and its backend, and raises if a wait is missing.
+
+_VALUES = np.arange(1000, dtype=np.uint8)
+
+
+@contextmanager
+def _meanwhile(backend, before, after=lambda made: None):
+    """Another task has done `before` while the block runs, and then does `after`."""
+    begun, may_end, results = Event(), Event(), []
+
+    def task():
+        try:
+            results.append(before())
+        finally:
+            begun.set()
+        assert may_end.wait(_PATIENCE)
+        return after(results[0])
+
+    with ThreadPoolExecutor(1) as thread:
+        future = thread.submit(backend.run, task)
+        assert begun.wait(_PATIENCE)
+        try:
+            yield
+        finally:
+            may_end.set()
+        future.result()
+
+
+def _check_values(backend, buffer):
+    np.testing.assert_array_equal(backend.download(buffer), _VALUES)
+
+
+def _copied_by_a_kernel(backend, buffer):
+    copy = backend.empty(buffer.shape, np.uint8)
+    backend.launch(Clear(Scanlines(copy, 0, len(copy), 3, 1), buffer), 1)
+    return copy
+
+
+def a_result_is_ready_for_another_stream(double, backend):
+    kept = []
+    with _meanwhile(backend, list, lambda _: _check_values(backend, kept[0].on_device(backend))):
+        kept.append(backend.run(lambda: backend.keep(backend.upload(_VALUES))))
+
+
+def a_table_is_ready_before_its_task_ends(double, backend):
+    table = partial(backend.resident, "table", lambda: (backend.upload(_VALUES),))
+    with _meanwhile(backend, table):
+        backend.run(lambda: _check_values(backend, *table()))
+
+
+def _outlives_its_owner(backend, use, forget):
+    """A buffer is made on one stream, and let go before a kernel on another has read it."""
+    with _meanwhile(backend, list):
+        backend.run(use)
+        before, after = lambda: _copied_by_a_kernel(backend, use()), partial(_check_values, backend)
+    with _meanwhile(backend, before, after):
+        forget()
+        backend.run(lambda: backend.zeros((1,), np.uint8))
+
+
+def a_table_outlives_its_place_in_the_cache(double, backend):
+    def table():
+        return backend.resident("table", lambda: (backend.upload(_VALUES),))[0]
+
+    _outlives_its_owner(backend, table, backend.release_memory)
+
+
+def a_kept_array_outlives_its_move_to_the_host(double, backend):
+    kept = cache(lambda: backend.keep(backend.upload(_VALUES)))
+    _outlives_its_owner(backend, lambda: kept().on_device(backend), lambda: kept().on_host())
+
+
+def a_lasting_fault_is_known_as_one(double, backend):
+    double.launches_left = 0
+    with pytest.raises(DeviceLostError):
+        backend.run(lambda: _copied_by_a_kernel(backend, backend.upload(_VALUES)))
+
+
+def a_task_waits_for_the_memory_of_another(double, backend):
+    double.budget, ended = 1500, Event()
+    upload = partial(backend.upload, _VALUES)
+
+    def hog():
+        held = upload()
+        future = thread.submit(backend.run, lambda: _check_values(backend, upload()))
+        future.add_done_callback(lambda _: ended.set())
+        ended.wait(3)  # ample for every attempt, if none of them waits
+        _check_values(backend, held)
+        return future
+
+    with ThreadPoolExecutor(1) as thread:
+        backend.run(hog).result()
+    assert double.refused
+
+
+WAITS = [
+    a_result_is_ready_for_another_stream,
+    a_table_is_ready_before_its_task_ends,
+    a_table_outlives_its_place_in_the_cache,
+    a_kept_array_outlives_its_move_to_the_host,
+    a_lasting_fault_is_known_as_one,
+    a_task_waits_for_the_memory_of_another,
+]
