@@ -7,7 +7,7 @@ from memifs._core.limits import check_limit
 from memifs_service.arrays import Floats, Ints
 from memifs_service.cancellation import checkpoint
 from memifs_service.documents.svg import FAINT, FILL, INK, Svg
-from memifs_service.geometry.hull import hull_vertices
+from memifs_service.geometry.hull import hull_vertices, qhull_facets
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.view import camera
 from memifs_service.system import System
@@ -40,7 +40,8 @@ class _Sheet:
         if system.unrestricted_extent() is None:
             raise InputError("regions can be drawn only for maps that each contract")
         self.maps, self.every_word = system.maps, Graph.loops(np.arange(len(system.maps)))
-        hulls, _ = hull_vertices(self.every_word, self.maps)
+        # A label stands at the mean of its corners, so the choice among near twins would move it.
+        hulls, _ = hull_vertices(self.every_word, self.maps, qhull_facets)
         self._hull = hulls[0]
         self._camera = camera(self.maps.d, ())[:, : self.maps.d]
         seen = self._hull @ self._camera.T

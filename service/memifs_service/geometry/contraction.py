@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from memifs._core.limits import SLOWEST_RATIO
-from memifs_service.arrays import Floats
+from memifs_service.arrays import Floats, distinct
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps, times
 from memifs_service.geometry.measure import Measure
@@ -58,7 +58,7 @@ def prove_contraction(graph: Graph, maps: Maps) -> Contraction | None:
 
     None means only that no proof was found.
     """
-    used = maps[np.unique(graph.letter)]
+    used = maps[distinct(graph.letter)]
     largest = float(used.norms().max())
     for rate in _RATES:
         if largest <= rate:
@@ -100,7 +100,7 @@ def worst_letter(graph: Graph, maps: Maps) -> tuple[int, float]:
     The spectral radius decides if one is too large, since repeating that map cannot cure it.
     Otherwise the norm decides.
     """
-    used = np.unique(np.concatenate([part.letter for _, part in graph.components()]))
+    used = distinct(np.concatenate([part.letter for _, part in graph.components()]))
     radius = np.abs(np.linalg.eigvals(maps.linear[used])).max(axis=1)
     stretch = radius if radius.max() >= SLOWEST_RATIO else maps[used].norms()
     return int(used[stretch.argmax()]), float(stretch.max())

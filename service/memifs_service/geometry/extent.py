@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs_service.arrays import Columns, Floats, Ints
+from memifs_service.arrays import Floats, Ints
 from memifs_service.geometry.contraction import Contraction
-from memifs_service.geometry.maps import Maps, times
+from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 
@@ -99,38 +99,6 @@ def _tightened(graph: Graph, maps: Maps, box: Extent, tolerance: float) -> Exten
     return Extent((high + low) / 2, np.maximum(high - low, 0) / 2, box.anchor)
 
 
-@dataclass(frozen=True)
-class _Branches(Columns):
-    """Cylinders T_w(A_state), each searched for the largest u · x of the query that it serves.
-
-    For y in A_state, u · T_w(y) = shift + direction · y.
-    """
-
-    query: Ints
-    state: Ints
-    shift: Floats
-    direction: Floats
-
-    def children(self, graph: Graph, maps: Maps) -> "_Branches":
-        parent, edge = graph.leaving(self.state)
-        letter, direction = graph.letter[edge], self.direction[parent]
-        return _Branches(
-            query=self.query[parent],
-            state=graph.target[edge],
-            shift=self.shift[parent] + (direction * maps.offset[letter]).sum(axis=1),
-            direction=times(maps.linear.transpose(0, 2, 1)[letter], direction),
-        )
-
-    def at_anchor(self, box: Extent) -> Floats:
-        """A value of u · x that the cylinder attains."""
-        return self.shift + (self.direction * box.anchor[self.state]).sum(axis=1)
-
-    def over_box(self, box: Extent) -> Floats:
-        """A value of u · x that the cylinder does not exceed."""
-        centre, half = box.centre[self.state], box.half[self.state]
-        return self.shift + (self.direction * centre + np.abs(self.direction) * half).sum(axis=1)
-
-
 def reach(
     graph: Graph, maps: Maps, box: Extent, state: Ints, direction: Floats, tolerance: float
 ) -> Floats:
@@ -139,23 +107,46 @@ def reach(
     Query i takes x in the set of state[i], and u = direction[i]. `box` must hold the sets. A
     cylinder is split while its box reaches more than `tolerance` beyond the best value so far.
     If too many do, only the farthest are split, so the bound is looser, but still a bound.
+
+    An open branch is a cylinder T_w(A_state) of some query. For y in A_state,
+    u · T_w(y) = shift + direction · y.
     """
     count = len(state)
-    branches = _Branches(np.arange(count), state, np.zeros(count), direction)
+    query, shift = np.arange(count), np.zeros(count)
     attained, bound = np.full(count, -np.inf), np.full(count, -np.inf)
     most_open = _OPEN_BRANCHES * graph.size // int(np.sqrt(graph.size * len(graph.letter)))
+    # The search is deep and narrow, so its time is that of the NumPy calls. Tables save on those.
+    coefficients, points = maps.augmented(), np.stack([box.anchor, box.centre, box.half], axis=1)
     for depth in range(_DEEPEST + 1):
-        branches = branches.children(graph, maps)
-        upper = branches.over_box(box)
-        np.maximum.at(attained, branches.query, branches.at_anchor(box))
-        excess = upper - np.maximum(attained, bound)[branches.query]
+        parent, edge = graph.leaving(state)
+        query, state = query[parent], graph.target[edge]
+        # For each direction u and map [A | b], the row [Aᵀu | u · b].
+        chosen = coefficients.take(graph.letter[edge], axis=0)
+        pulled_back = _summed(direction.take(parent, axis=0)[:, :, None] * chosen)
+        direction, shift = pulled_back[:, :-1], shift[parent] + pulled_back[:, -1]
+        terms = direction[:, None] * points.take(state, axis=0)
+        # A value that the cylinder attains, at its anchor, and one that its box does not exceed.
+        lower = shift + _summed(terms[:, 0])
+        upper = shift + _summed(terms[:, 1] + np.abs(terms[:, 2]))
+        np.maximum.at(attained, query, lower)
+        excess = upper - np.maximum(attained, bound)[query]
         threshold = tolerance
         if len(excess) > most_open > 0:
             threshold = max(tolerance, np.partition(excess, -most_open)[-most_open])
         may_split = depth < _DEEPEST and most_open > 0
-        is_open = (excess > threshold) & may_split
-        np.maximum.at(bound, branches.query[~is_open], upper[~is_open])
-        if not is_open.any():
+        is_open = excess > (threshold if may_split else np.inf)
+        np.maximum.at(bound, query, np.where(is_open, -np.inf, upper))
+        (rows,) = is_open.nonzero()
+        if not len(rows):
             break
-        branches = branches[is_open]
+        query, state, shift = query[rows], state[rows], shift[rows]
+        direction = direction.take(rows, axis=0)
     return bound
+
+
+def _summed(terms: Floats) -> Floats:
+    """As `terms.sum(axis=1)`, which is slow along so short an axis."""
+    total = terms[:, 0]
+    for axis in range(1, terms.shape[1]):
+        total = total + terms[:, axis]
+    return total

@@ -8,11 +8,9 @@ an angle that no fraction states: then an overlap below 1e-12 of the set's size 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy
-from flint import fmpq, fmpq_mat
 
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats
@@ -21,6 +19,9 @@ from memifs_service.geometry.hull import facets, hull_vertices, images, spanning
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
+
+if TYPE_CHECKING:
+    from flint import fmpq_mat
 
 # These three are shares of the set's size.
 _TOUCHING = 1e-12  # a gap or an overlap below this may be only the rounding of a turn
@@ -182,8 +183,13 @@ def _are_separated(one: Array, other: Array, near: float) -> bool:
 
 
 def _without_repeats(points: Floats, tolerance: float) -> Floats:
-    repeats = scipy.spatial.KDTree(points).query_pairs(tolerance, output_type="ndarray")[:, 1]
-    return np.delete(points, repeats, axis=0)
+    """A hull has too few vertices to repay the import of SciPy's trees, here or in `_preimages`."""
+    checkpoint()
+    return points[[(_distances(points[:i], x) > tolerance).all() for i, x in enumerate(points)]]
+
+
+def _distances(points: Floats, point: Floats) -> Floats:
+    return np.linalg.norm(points - point, axis=1)
 
 
 def _exact_normals(points: Array, within: float = np.inf) -> list[Array]:
@@ -246,10 +252,9 @@ def _preimages(
             for edge in range(graph.first[state], graph.first[state + 1])
             for place in range(len(vertices[graph.target[edge]]))
         ]
-        tree = scipy.spatial.KDTree(np.vstack(images(graph, maps, vertices, state)))
-        _, nearest = tree.query(points)
-        for place, candidate in enumerate(nearest):
-            found[_Vertex(state, place)] = candidates[candidate]
+        mapped = np.vstack(images(graph, maps, vertices, state))
+        for place, point in enumerate(points):
+            found[_Vertex(state, place)] = candidates[_distances(mapped, point).argmin()]
     return found
 
 
@@ -260,5 +265,7 @@ def _fixed_point(one_map: Maps) -> Array:
     return np.array([Fraction(int(x.p), int(x.q)) for x in solution.entries()])
 
 
-def _rational_matrix(matrix: Array) -> fmpq_mat:
+def _rational_matrix(matrix: Array) -> "fmpq_mat":
+    from flint import fmpq, fmpq_mat
+
     return fmpq_mat([[fmpq(x.numerator, x.denominator) for x in row] for row in matrix])

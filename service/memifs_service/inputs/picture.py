@@ -1,26 +1,25 @@
 """Pictures as sets of pixels: decoding them, and telling the ink from the background."""
 
-import json
 import math
-import warnings
-from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
-from PIL import Image, ImageOps
 
-from memifs._core.errors import InputError, LimitError, one_of
-from memifs._core.limits import LIMITS, check_limit
+from memifs._core.errors import InputError, one_of
+from memifs._core.limits import check_limit
 from memifs._core.options import PictureUpload
 from memifs_service.arrays import Array, Bools, Floats
 from memifs_service.cancellation import checkpoint
 from memifs_service.colours import background_colour
 from memifs_service.geometry.view import Box, read_view
 
-_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
+if TYPE_CHECKING:  # Pillow is loaded only for a picture file
+    from memifs_service.inputs.decoding import Decoded
+
 _NPY_MAGIC = b"\x93NUMPY"
 
 # The views that can be measured in doubles.
@@ -76,15 +75,6 @@ class Ink:
         )
 
 
-@dataclass(frozen=True)
-class _Decoded:
-    """8-bit channels, the alpha channel if any, and the settings if memifs made the picture."""
-
-    pixels: Array
-    alpha: Array | None
-    options: dict[str, object]
-
-
 def halved(mass: Array, dtype: DTypeLike | None = None) -> Array:
     """The sums of 2 × 2 pixels. Among booleans, that is whether any is lit."""
     for _ in range(2):
@@ -103,7 +93,9 @@ def read_picture(path: Path, request: PictureUpload) -> Ink:
     if is_array:
         mass, description = _read_array(path), "positive values"
     else:
-        image = _decode(path)
+        from memifs_service.inputs.decoding import decode
+
+        image = decode(path)
         mass, description = _find_ink(image, choice)
         if isinstance(own_view := image.options.get("view"), list):
             view = tuple(map(str, own_view))
@@ -126,7 +118,7 @@ def _read_array(path: Path) -> Array:
     return np.asarray(array)
 
 
-def _find_ink(image: _Decoded, choice: str) -> tuple[Bools, str]:
+def _find_ink(image: "Decoded", choice: str) -> tuple[Bools, str]:
     """Which pixels are ink, and a phrase that says so. `choice` is "auto", "dark" or "light"."""
     pixels, alpha = image.pixels, image.alpha
     if alpha is not None and alpha.min() < alpha.max():
@@ -168,35 +160,6 @@ def _ink_by_contrast(pixels: Array, choice: str) -> tuple[Bools, str]:
     is_flat = np.isin(_distance(paper, background), _NOISE_LEVELS).mean() < _NOISY_SHARE
     ink = distance > distance.max() * (_FLAT_THRESHOLD if is_flat else _NOISY_THRESHOLD)
     return ink, f"{'light' if ink_is_light else 'dark'} pixels on {_hex(background)}"
-
-
-def _decode(path: Path) -> _Decoded:
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
-            check_limit("decoded_pixels", image.width * image.height, "the picture has {} pixels")
-            options: dict[str, object] = {}
-            with suppress(KeyError, ValueError, TypeError):
-                options = dict(json.loads(image.info["memifs"])["options"])
-            ImageOps.exif_transpose(image, in_place=True)
-            checkpoint()
-            if image.mode.startswith(("I", "F")):  # more than 8 bits of grey
-                deep = np.nan_to_num(np.asarray(image, np.float32), posinf=0, neginf=0)
-                deep = (deep - deep.min()) * (255 / (np.ptp(deep) or 1))
-                return _Decoded(deep.astype(np.uint8)[..., None], None, options)
-            if image.has_transparency_data:
-                rgba = np.asarray(image.convert("RGBA"))
-                return _Decoded(rgba[..., :3], rgba[..., 3], options)
-            grey = image.mode in ("1", "L") and not options
-            pixels = np.atleast_3d(np.asarray(image.convert("L" if grey else "RGB")))
-            return _Decoded(pixels, None, options)
-    except Image.DecompressionBombError:
-        raise LimitError(
-            f"the picture is past the limit 'decoded_pixels', {LIMITS['decoded_pixels']:,}"
-        ) from None
-    except InputError:
-        raise
-    except (OSError, ValueError, SyntaxError, EOFError):
-        raise InputError(f"the picture is damaged, or is none of {', '.join(_FORMATS)}") from None
 
 
 def _distance(pixels: Array, colour: Floats, combine: np.ufunc = np.maximum) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-import scipy
 
 from memifs._core.errors import InputError, quoted
 from memifs._core.maps import Map
@@ -66,10 +65,12 @@ def _exact_value(each: Map) -> Hashable:
 
 def _first_equal_maps(maps: Sequence[Map]) -> Ints:
     """For each map, the place of the first map that equals it to within rounding."""
+    from scipy.spatial import KDTree
+
     values = _coefficients(Maps.exactly(maps).rounded())
     sizes = np.abs(values)
     values /= np.maximum(sizes.max(axis=0), _LEAST_SCALE * sizes.max() + TINY)
-    neighbours = scipy.spatial.KDTree(values).query_ball_point(values, _SAME, p=np.inf)
+    neighbours = KDTree(values).query_ball_point(values, _SAME, p=np.inf)
     return np.array([min(near) for near in neighbours])
 
 

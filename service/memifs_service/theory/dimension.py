@@ -10,11 +10,11 @@ from memifs._core.errors import InputError
 from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
+from memifs_service.arrays import distinct
 from memifs_service.geometry.maps import Maps, log_of, squared_ratio
 from memifs_service.geometry.open_set import verify_open_set
 from memifs_service.system import System
 from memifs_service.theory.affinity import affinity_bound
-from memifs_service.theory.algebraic import MOST_STATES, algebraic_form
 from memifs_service.theory.comparison import in_base_maps
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.graph import Graph
@@ -74,6 +74,10 @@ def dimension(system: System, digits: int = 0) -> Dimension:
         components=tuple(_described(each, alphabet, space) for each in solved[:_LISTED_COMPONENTS]),
     )
     square = _common_squared_ratio(leaders, squares)
+    if not (square or digits):
+        return result
+    from memifs_service.theory.algebraic import MOST_STATES, algebraic_form  # it loads FLINT
+
     if square and square < 1 and root.lower <= space:
         form = algebraic_form(leaders[:_EXAMINED_LEADERS], square, digits)
         if form:
@@ -112,14 +116,14 @@ def _solve(part: Graph, maps: Sequence[Map], squares: SquaredRatios) -> Root:
 
 
 def _described(solved: _Solved, alphabet: Alphabet, space: int) -> Component:
-    letters = np.unique(solved.graph.letter)[:_LISTED_LABELS]
+    letters = distinct(solved.graph.letter)[:_LISTED_LABELS]
     labels = tuple(alphabet.labels[i] for i in letters)
     return Component(min(solved.root.value, space), solved.graph.size, labels)
 
 
 def _common_squared_ratio(parts: Sequence[Graph], squares: SquaredRatios) -> Fraction | None:
     """None unless all the maps of these components are similarities of one ratio."""
-    found = {squares[i] for part in parts for i in np.unique(part.letter)}
+    found = {squares[i] for part in parts for i in distinct(part.letter)}
     return found.pop() if len(found) == 1 else None
 
 
@@ -129,7 +133,7 @@ def _status(
     """How far the largest `root` can be trusted as the Hausdorff dimension, and the reason."""
     if root.upper == 0:
         return "exact", "the attractor is countable"
-    similar = [part for part in leaders if all(squares[i] for i in np.unique(part.letter))]
+    similar = [part for part in leaders if all(squares[i] for i in distinct(part.letter))]
     if not similar:
         return "upper_bound", (
             "some maps are not similarities, so this bounds the affinity dimension, "

@@ -8,7 +8,7 @@ import numpy as np
 
 from memifs._core.errors import InputError, quoted
 from memifs._core.results import Spectrum
-from memifs_service.arrays import Floats
+from memifs_service.arrays import Floats, distinct
 from memifs_service.geometry.maps import squared_ratio
 from memifs_service.geometry.open_set import verify_open_set
 from memifs_service.system import System
@@ -162,7 +162,7 @@ def _components(system: System) -> list[_Component]:
 def _status(system: System, parts: Sequence[_Component]) -> tuple[str, str]:
     """How far the formula can be trusted, and the reason."""
     maps = system.model.maps
-    if not all(squared_ratio(maps[i]) for i in np.unique(system.measure().graph.letter)):
+    if not all(squared_ratio(maps[i]) for i in distinct(system.measure().graph.letter)):
         return (
             "upper_bound",
             "some maps are not similarities, so their largest stretch stands in for the ratio",

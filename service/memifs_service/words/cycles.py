@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from memifs_service.arrays import Bools, Floats, Ints
+from memifs_service.arrays import Bools, Floats, Ints, distinct
 from memifs_service.cancellation import checkpoint
 from memifs_service.words.graph import Graph
 
@@ -50,7 +50,7 @@ def _least_chosen_ratio(graph: Graph, chosen: Ints, cost: Floats, length: Floats
     for _ in range(graph.size.bit_length()):
         least_met = np.minimum(least_met, least_met[jump])
         jump = jump[jump]
-    on_cycles = np.unique(jump)
+    on_cycles = distinct(jump)
     _, cycle = np.unique(least_met[on_cycles], return_inverse=True)
     edges = chosen[on_cycles]
     return float((np.bincount(cycle, cost[edges]) / np.bincount(cycle, length[edges])).min())

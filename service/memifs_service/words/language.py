@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from memifs._core.limits import check_limit
-from memifs_service.arrays import Ints
+from memifs_service.arrays import Ints, distinct
 from memifs_service.words.automaton import Word, determinize, minimize
 from memifs_service.words.graph import Graph, explore, pack, unpack
 from memifs_service.words.perron import log_perron_root
@@ -80,7 +80,7 @@ def _word_and_suffix_states(automaton: Graph) -> tuple[Graph, bool]:
         apart = (suffix >= 0) & (whole != suffix)
         return parent[apart], automaton.letter[edge[apart]], (whole * size + suffix)[apart]
 
-    after_one = np.unique(automaton.target[: automaton.first[1]])
+    after_one = distinct(automaton.target[: automaton.first[1]])
     graph, _ = explore(after_one[after_one > 0] * size, successors)
     return graph, invariant
 
@@ -133,8 +133,8 @@ def witness(one: Graph, other: Graph) -> tuple[list[int], bool] | None:
         if (a < 0).any() or (b < 0).any():
             return pairs[:0], pairs[:0], pairs[:0]
         (from_a, edge_a), (from_b, edge_b) = one.leaving(a), other.leaving(b)
-        moves = np.union1d(pack(from_a, one.letter[edge_a]), pack(from_b, other.letter[edge_b]))
-        parent, letter = unpack(moves)
+        moves = pack(from_a, one.letter[edge_a]), pack(from_b, other.letter[edge_b])
+        parent, letter = unpack(distinct(np.concatenate(moves)))
         keys = (one.step(a[parent], letter) + 1) * width + other.step(b[parent], letter) + 1
         return parent, letter, keys
 
