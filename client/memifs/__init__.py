@@ -7,52 +7,57 @@
         print(client.dimension("triple-441"))
 """
 
-from memifs._async_client import AsyncClient
-from memifs._client import Client
-from memifs._connection import Tls
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from memifs._core import VERSION
-from memifs._core.errors import (
-    AccessError,
-    BackendError,
-    CancelledError,
-    DeadlineError,
-    InputError,
-    LimitError,
-    MemifsError,
-    MemifsWarning,
-    NotFoundError,
-    StorageError,
-    UnavailableError,
-)
-from memifs._core.maps import Edge, Map
-from memifs._core.model import Model
-from memifs._core.options import ForcedOrbit
-from memifs._core.results import (
-    AbsentWord,
-    BackendInfo,
-    BoxCount,
-    Classification,
-    Collage,
-    Component,
-    Dimension,
-    Distance,
-    Equality,
-    Fit,
-    ForcedIfs,
-    Inference,
-    Job,
-    Limit,
-    Reduction,
-    RenderReport,
-    Rules,
-    ServerInfo,
-    Spectrum,
-    StoredModel,
-    Words,
-)
-from memifs._files.collection import gallery, load, read_entries
-from memifs._files.entry import Entry
-from memifs._sources import Driven, Picture, Series, Symbols
+
+if TYPE_CHECKING:
+    from memifs._async_client import AsyncClient
+    from memifs._client import Client
+    from memifs._connection import Tls
+    from memifs._core.errors import (
+        AccessError,
+        BackendError,
+        CancelledError,
+        DeadlineError,
+        InputError,
+        LimitError,
+        MemifsError,
+        MemifsWarning,
+        NotFoundError,
+        StorageError,
+        UnavailableError,
+    )
+    from memifs._core.maps import Edge, Map
+    from memifs._core.model import Model
+    from memifs._core.options import ForcedOrbit
+    from memifs._core.results import (
+        AbsentWord,
+        BackendInfo,
+        BoxCount,
+        Classification,
+        Collage,
+        Component,
+        Dimension,
+        Distance,
+        Equality,
+        Fit,
+        ForcedIfs,
+        Inference,
+        Job,
+        Limit,
+        Reduction,
+        RenderReport,
+        Rules,
+        ServerInfo,
+        Spectrum,
+        StoredModel,
+        Words,
+    )
+    from memifs._files.collection import gallery, load, read_entries
+    from memifs._files.entry import Entry
+    from memifs._sources import Driven, Picture, Series, Symbols
 
 __version__ = VERSION
 __all__ = [
@@ -104,3 +109,39 @@ __all__ = [
     "load",
     "read_entries",
 ]
+
+# Where each name lives. It is imported at its first use, so that the command line, which is part
+# of this package, need not wait for NumPy and gRPC.
+_HOMES = {
+    "_async_client": ("AsyncClient",),
+    "_client": ("Client",),
+    "_connection": ("Tls",),
+    "_core.errors": (
+        *("AccessError", "BackendError", "CancelledError", "DeadlineError", "InputError"),
+        *("LimitError", "MemifsError", "MemifsWarning", "NotFoundError", "StorageError"),
+        *("UnavailableError",),
+    ),
+    "_core.maps": ("Edge", "Map"),
+    "_core.model": ("Model",),
+    "_core.options": ("ForcedOrbit",),
+    "_core.results": (
+        *("AbsentWord", "BackendInfo", "BoxCount", "Classification", "Collage", "Component"),
+        *("Dimension", "Distance", "Equality", "Fit", "ForcedIfs", "Inference", "Job", "Limit"),
+        *("Reduction", "RenderReport", "Rules", "ServerInfo", "Spectrum", "StoredModel", "Words"),
+    ),
+    "_files.collection": ("gallery", "load", "read_entries"),
+    "_files.entry": ("Entry",),
+    "_sources": ("Driven", "Picture", "Series", "Symbols"),
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name at all
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                value = globals()[name] = getattr(_import_module(f"memifs.{home}"), name)
+                return value
+        raise AttributeError(f"module 'memifs' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__} - {"TYPE_CHECKING", "__getattr__", "__dir__"})

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
-import numpy as np
 from google.longrunning import operations_pb2
 from google.protobuf.message import Message
 from numpy.typing import NDArray
@@ -640,8 +639,7 @@ class Client:
         """
         buffer = io.BytesIO()
         self._render(source, render_options(source, "npy", options), buffer, progress)
-        buffer.seek(0)
-        return np.asarray(np.load(buffer))
+        return transfer.array_in(buffer)
 
     @explaining_options
     def render_file(

@@ -1,17 +1,19 @@
 """Getting a render's bytes: from a stream, or from a job, across restarts of either end."""
 
 import hashlib
+import io
 import os
 import re
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
+import numpy as np
 from google.longrunning import operations_pb2
+from numpy.typing import NDArray
 
 from memifs._connection import PATIENCE, Connection, retrying
 from memifs._core.errors import InputError, MemifsError, UnavailableError
@@ -46,6 +48,17 @@ def receive(
     return retrying(attempt, PATIENCE)
 
 
+def array_in(npy: io.BytesIO) -> NDArray[Any]:
+    """The array of a .npy file in memory, on the same bytes. `np.load` would copy them."""
+    npy.seek(0)
+    if np.lib.format.read_magic(npy) != (1, 0):
+        npy.seek(0)
+        return np.load(npy)
+    shape, by_columns, kind = np.lib.format.read_array_header_1_0(npy)
+    values = np.frombuffer(npy.getbuffer(), kind, offset=npy.tell())
+    return values.reshape(shape, order="F" if by_columns else "C")
+
+
 @contextmanager
 def output(path: Path, form: str) -> Iterator[IO[bytes]]:
     """A file whose content becomes `path` if all goes well."""
@@ -60,6 +73,8 @@ def output(path: Path, form: str) -> Iterator[IO[bytes]]:
 
 def _unpack(source: IO[bytes] | Path, path: Path) -> None:
     """Only names of the expected form are taken from the archive, and only tiles are replaced."""
+    import zipfile
+
     folder = path.with_name(path.stem + "_files")
     with zipfile.ZipFile(source) as archive:
         for stale in folder.glob("*/*.png"):

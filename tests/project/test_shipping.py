@@ -37,7 +37,7 @@ def test_a_wheel_built_from_the_sdist_runs_the_main_job(tmp_path, compiler):
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         wheel.extractall(site)
     assert (site / "memifs/py.typed").exists()
-    assert (site / "memifs_service/backends/kernels/cuda.cu").exists()
+    assert (site / "memifs_service/backends/kernels/entries.h").exists()
 
     def memifs(*arguments):
         # With -S, the hook that finds the checkout is not loaded.

@@ -7,9 +7,8 @@ import signal
 import sys
 import warnings
 
-# Importing these registers their commands.
-from memifs._cli import files, measurement, rendering, serving, theory  # noqa: F401
-from memifs._cli.session import app, say
+from memifs._cli.commands import program
+from memifs._cli.session import say
 from memifs._core.errors import BackendError, InputError, MemifsError, MemifsWarning
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next to no garbage
@@ -22,15 +21,15 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal with no Unicode
     warnings.simplefilter("default", MemifsWarning)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-    # Start-up is half of a typical command. These two lines and the freeze save a quarter of it.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # The matrices are small, so the threads that BLAS starts with NumPy would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:
-        app(prog_name="memifs")
+        program(prog_name="memifs")
     except MemifsError as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError | BackendError) else 1)
     except BrokenPipeError:
         os._exit(1)
     finally:
-        gc.freeze()
+        gc.freeze()  # spares the interpreter a last collection

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
-
 import memifs
+from memifs._cli.parameters import Argument, Option
 from memifs._cli.session import (
     EntryName,
     ModelName,
@@ -80,7 +79,7 @@ def list_entries(
     session.emit({"entries": described}, rows)
 
 
-def _try_render(client: memifs.Client, entry: Entry, *, for_sheet: bool) -> _Trial:
+def _try_render(client: "memifs.Client", entry: Entry, *, for_sheet: bool) -> _Trial:
     """An entry can be used if it renders, so even a plain list draws a few points of each."""
     if entry.model is None:
         return _Trial(entry)

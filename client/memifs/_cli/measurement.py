@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
-from typer import Argument, Option
-
+import memifs
 from memifs._cli import plots
+from memifs._cli.parameters import Argument, Option
 from memifs._cli.rendering import DrawingOptions, PictureFile, draw
 from memifs._cli.session import (
     EntryName,
@@ -24,18 +23,9 @@ from memifs._cli.theory import ModelOutput
 from memifs._core.errors import InputError
 from memifs._core.model import check_model_ending
 from memifs._core.numbers import whole_number
-from memifs._core.options import ForcedOrbit
-from memifs._files.table import write_table
-from memifs._sources import (
-    Driven,
-    Picture,
-    SequenceLike,
-    Series,
-    ShapeLike,
-    Symbols,
-    is_picture,
-    is_table,
-)
+
+if TYPE_CHECKING:
+    from memifs._sources import SequenceLike, ShapeLike
 
 ShapeName = Annotated[str, Argument(metavar="MODEL|IMAGE|POINTS")]
 TargetName = Annotated[str, Argument(metavar="TARGET", help="An image, points or a model.")]
@@ -58,8 +48,12 @@ class InkOptions:
     ] = None
     ink: Annotated[str, Option(help="auto, dark or light.")] = "auto"
 
-    def shape(self, name: str, entry: str | None = None) -> ShapeLike:
-        return Picture(name, self.view, self.ink) if is_picture(name) else model_of(name, entry)
+    def shape(self, name: str, entry: str | None = None) -> "ShapeLike":
+        from memifs._sources import is_picture
+
+        return (
+            memifs.Picture(name, self.view, self.ink) if is_picture(name) else model_of(name, entry)
+        )
 
 
 @dataclass
@@ -76,12 +70,14 @@ class SequenceOptions:
         str | None, Option(metavar="LIST", help="Cut numbers at these values.")
     ] = None
 
-    def sequence(self, path: Path) -> SequenceLike:
+    def sequence(self, path: Path) -> "SequenceLike":
         """A table, or any option that only numbers have, means a series. An alphabet overrules."""
+        from memifs._sources import is_table
+
         has_numbers = is_table(path) or self.column or self.bins or self.binning or self.thresholds
         if self.alphabet or not has_numbers:
-            return Symbols(path, self.alphabet)
-        return Series(
+            return memifs.Symbols(path, self.alphabet)
+        return memifs.Series(
             path,
             self.column,
             self.bins or _DEFAULT_BINS,
@@ -109,6 +105,8 @@ def boxcount(
         ink_options.shape(shape, entry), q=floats(q, "q"), backend=backend
     )
     if table:
+        from memifs._files.table import write_table
+
         pairs = zip(result.all_scales, result.all_counts, strict=True)
         write_table(
             table, ["scale", "boxes", "fitted"], [(s, n, s in result.scales) for s, n in pairs]
@@ -139,6 +137,8 @@ def words(
     )
     rows = [(each.word, each.expected) for each in result.absent]
     if table:
+        from memifs._files.table import write_table
+
         write_table(table, ["word", "expected"], rows)
     if plot:
         plots.absent_words(result, plot)
@@ -174,7 +174,7 @@ def drive(
     entry: EntryName = None,
 ) -> None:
     """Draw the IFS that a sequence drives."""
-    source = Driven(
+    source = memifs.Driven(
         sequence_options.sequence(sequence), None if maps is None else model_of(maps, entry)
     )
     draw(session, source, output, drawing.arguments())
@@ -209,14 +209,16 @@ def bahar(
             results.append(client.forced_ifs(value, max_length, steps=count, seed=seed))
             progress(len(results) / len(values))
     if random:
-        orbit = ForcedOrbit(w, driven=False, steps=count, seed=seed)
+        orbit = memifs.ForcedOrbit(w, driven=False, steps=count, seed=seed)
         client.render_file(orbit, random, size=size, color="density")
     if driven:
-        orbit = ForcedOrbit(w, driven=True, steps=count, seed=seed)
+        orbit = memifs.ForcedOrbit(w, driven=True, steps=count, seed=seed)
         client.render_file(orbit, driven, size=size, color="address")
     heading = ["w", "dimension_estimate", "rules_dimension", "forbidden"]
     rows = [(r.w, r.dimension, r.rules_dimension, " ".join(r.forbidden)) for r in results]
     if table:
+        from memifs._files.table import write_table
+
         write_table(table, heading, rows)
     if plot:
         plots.sweep(results, max_length, plot)
@@ -227,6 +229,8 @@ def bahar(
 
 
 def _sweep_values(sweep: str) -> list[float]:
+    import numpy as np
+
     span = floats(sweep, "the sweep")
     if len(span) != 3 or not 2 <= span[2] <= _LONGEST_SWEEP:
         raise InputError(f"a sweep is FROM,TO,COUNT, with a count from 2 to {_LONGEST_SWEEP:,}")
@@ -249,7 +253,7 @@ def infer(
     """Which words were forbidden in a picture, in address order."""
     check_model_ending(output)
     result = session.client.infer(
-        Picture(image, ink_options.view, ink_options.ink), model_of(maps, entry), max_length
+        memifs.Picture(image, ink_options.view, ink_options.ink), model_of(maps, entry), max_length
     )
     if output:
         result.model.save(output)

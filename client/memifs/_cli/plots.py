@@ -1,19 +1,20 @@
 """Plots of results, with Matplotlib from the extra 'plot'."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from memifs._core.errors import InputError
 from memifs._core.files import check_writable, replacing
-from memifs._core.results import BoxCount, ForcedIfs, Spectrum, Words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from memifs._core.results import BoxCount, ForcedIfs, Spectrum, Words
 
 _PANEL_INCHES, _LABEL_INCHES = 4, 2  # a panel's side, and the width that is added for labels
 _DOTS_PER_INCH = 120
@@ -31,7 +32,7 @@ def check(path: Path | None) -> None:
 
 
 @contextmanager
-def _panels(path: Path, title: str, count: int = 1) -> Iterator[list["Axes"]]:
+def _panels(path: Path, title: str, count: int = 1) -> Iterator[list[Axes]]:
     """So many panels side by side, which are saved to `path` once they have been drawn in."""
     from matplotlib.figure import Figure
 
@@ -47,6 +48,8 @@ def _panels(path: Path, title: str, count: int = 1) -> Iterator[list["Axes"]]:
 
 
 def spectrum(result: Spectrum, path: Path) -> None:
+    import numpy as np
+
     q, renyi, alpha, f = np.array(
         sorted(zip(result.q, result.renyi, result.alpha, result.f, strict=True))
     ).T
@@ -61,6 +64,8 @@ def spectrum(result: Spectrum, path: Path) -> None:
 
 def box_counts(result: BoxCount, path: Path) -> None:
     title = f"Box dimension about {result.dimension:.3f} ({result.low:.3f} to {result.high:.3f})"
+    import numpy as np
+
     scales, counts = np.array(result.scales), np.array(result.counts, float)
     # The line N = level · scale^-dimension passes through the centre of the fitted points.
     level = np.exp(np.mean(np.log(counts) + result.dimension * np.log(scales)))

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
-from typer import Argument, Option
-
+from memifs._cli.parameters import Argument, Option
 from memifs._cli.session import (
     EntryName,
     ModelName,
@@ -15,10 +14,12 @@ from memifs._cli.session import (
     progress_bar,
     subcommands,
 )
-from memifs._client import Drawable
 from memifs._core.files import write_file
-from memifs._core.results import Job
-from memifs._render_arguments import RenderArguments, format_of
+
+if TYPE_CHECKING:
+    from memifs._client import Drawable
+    from memifs._core.results import Job
+    from memifs._render_arguments import RenderArguments
 
 PictureFile = Annotated[
     Path, Option("--output", "-o", metavar="FILE", help=".png, .tif, .dzi or .npy.")
@@ -54,12 +55,12 @@ class DrawingOptions:
     depth: Annotated[int | None, Option(help="8 (the default) or 16 bits.")] = None
     antialias: Annotated[int | None, Option(help="1 (the default), 2 or 4.")] = None
 
-    def arguments(self, **more: object) -> RenderArguments:
+    def arguments(self, **more: object) -> "RenderArguments":
         """These options and `more`, as the client's keywords. None leaves one to its default."""
-        return cast(RenderArguments, vars(self) | more)
+        return cast("RenderArguments", vars(self) | more)
 
 
-def draw(session: Session, source: Drawable, output: Path, arguments: RenderArguments) -> None:
+def draw(session: Session, source: "Drawable", output: Path, arguments: "RenderArguments") -> None:
     with progress_bar("rendering") as progress:
         report = session.client.render_file(source, output, progress=progress, **arguments)
     session.show(report)
@@ -93,6 +94,8 @@ def render(
     arguments = drawing.arguments(samples=samples, seed=seed, algorithm=algorithm, backend=backend)
     source = model_of(model, entry)
     if detach:
+        from memifs._render_arguments import format_of
+
         job = session.remote.submit_job(
             source, format_of(output), request_id=request_id, **arguments
         )
@@ -101,15 +104,15 @@ def render(
         draw(session, source, output, arguments)
 
 
-def _show_job(session: Session, job: Job) -> None:
+def _show_job(session: Session, job: "Job") -> None:
     session.show(job, without=["preview"])
 
 
-def _follow(session: Session, job: str, preview: Path | None) -> Job:
+def _follow(session: Session, job: str, preview: Path | None) -> "Job":
     """Wait for a job to end, and keep its latest preview in the file `preview`."""
     with progress_bar("rendering") as progress:
 
-        def observe(state: Job) -> None:
+        def observe(state: "Job") -> None:
             progress(state.progress)
             if preview and state.preview:
                 write_file(preview, state.preview)

@@ -4,11 +4,9 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-from typer.models import OptionInfo
-
 from memifs import _local_server
-from memifs._cli.session import Session, app, command, read_tokens
+from memifs._cli.parameters import Option
+from memifs._cli.session import Session, command, read_tokens
 
 _GIB = 2**30
 # Far above any real need. They catch a slip before it exhausts the machine, or overflows.
@@ -22,17 +20,17 @@ def _setting(
     metavar: str | None = None,
     least: float | None = None,
     most: float | None = None,
-) -> OptionInfo:
+) -> Option:
     """The option --some-name, which the variable MEMIFS_SOME_NAME can also set."""
     variable = "MEMIFS_" + name.upper().replace("-", "_")
-    return Option(f"--{name}", envvar=variable, help=text, metavar=metavar, min=least, max=most)
+    return Option(f"--{name}", envvar=variable, help=text, metavar=metavar, least=least, most=most)
 
 
 def _default_data_folder() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "memifs"
 
 
-@app.command("serve")
+@command("serve")
 def serve(
     listen: Annotated[
         str, _setting("listen", "Port 0 takes any free one.", metavar="HOST:PORT")

@@ -1,37 +1,36 @@
-"""What all commands share: their common options, their client, and how they print."""
+"""What all commands share: their common options, their client, and how they print.
+
+The help imports every file of commands. So these files import NumPy, gRPC and the modules that need
+them only inside functions, or reach them through the names of `memifs`, which load at first use.
+"""
 
 import inspect
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import cached_property, wraps
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-from typer import Argument, Option
+import click
 
 import memifs
+from memifs._cli.commands import Group, program
+from memifs._cli.parameters import Argument, Option, click_parameter
 from memifs._core.errors import InputError
 from memifs._core.files import reading
 from memifs._core.numbers import MINUS_SIGNS, exact
-from memifs._core.results import _Result
 from memifs._files.text import read_text
-from memifs._sources import ModelLike
+
+if TYPE_CHECKING:
+    from memifs._core.results import _Result
+    from memifs._sources import ModelLike
 
 _LARGEST_NUMBER = 1e300  # anything larger is near the end of the doubles
 _WIDEST_PADDING = 40  # so that one long cell does not push its whole column off the screen
 
-app = typer.Typer(
-    help="Render and analyse iterated function systems with memory.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A file, a gallery name or a stored id.")]
 EntryName = Annotated[
     str | None, Option("--entry", metavar="NAME", help="The entry of a collection.")
@@ -40,21 +39,6 @@ PlotFile = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Draw a .png, .svg or .pdf.")
 ]
 TableFile = Annotated[Path | None, Option("--csv", metavar="FILE", help="Write a table.")]
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"memifs {memifs.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
 
 
 def printable(text: str) -> str:
@@ -76,7 +60,7 @@ def read_tokens(file: Path | None) -> list[str]:
     return tokens
 
 
-def model_of(name: str, entry: str | None) -> ModelLike:
+def model_of(name: str, entry: str | None) -> "ModelLike":
     """The name is left to the client, as it may be a stored id, unless an entry must be picked."""
     return name if entry is None else memifs.load(name, entry)
 
@@ -136,20 +120,20 @@ class Session:
         self.closing = ExitStack()
 
     @cached_property
-    def client(self) -> memifs.Client:
+    def client(self) -> "memifs.Client":
         token = next(iter(read_tokens(self._token_file)), None)
         client = memifs.Client(self.server, token=token, tls=self._tls, timeout=self._timeout)
         return self.closing.enter_context(client)
 
     @property
-    def remote(self) -> memifs.Client:
+    def remote(self) -> "memifs.Client":
         """The client, for a command that makes no sense with a private server."""
         if self.server is None:
             raise InputError("this needs --server, since a private server keeps nothing")
         return self.client
 
     def show(
-        self, result: _Result, *, without: Sequence[str] = (), brief: Sequence[str] = ()
+        self, result: "_Result", *, without: Sequence[str] = (), brief: Sequence[str] = ()
     ) -> None:
         """Print a result `without` some fields. Those in `brief` are printed only in JSON."""
         if self.as_json:
@@ -186,44 +170,39 @@ def _cell_text(value: object) -> str:
     return printable(f"{value:.10g}" if isinstance(value, float) else str(value))
 
 
-def _with_option_groups(function: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take groups of options, which Typer cannot do by itself.
+def _click_command(name: str, function: Callable[..., None]) -> click.Command:
+    """The command that calls `function`, which may take groups of options.
 
-    A group is a parameter whose annotation is a bare class, such as `Session`. Typer is shown the
+    A group is a parameter whose annotation is a bare class, such as `Session`. Click is shown the
     class's own parameters in its place, after the command's, and the command is given an instance.
-    The session is closed when the command ends.
+    A session is closed when the command ends.
     """
     own = inspect.signature(function).parameters.values()
     groups = {p.name: p.annotation for p in own if inspect.isclass(p.annotation)}
     options_of = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
-    @wraps(function)
     def run(**values: object) -> None:
-        instances = {
+        instances: dict[str, Any] = {
             name: group(**{option: values.pop(option) for option in options_of[name]})
             for name, group in groups.items()
         }
-        with cast(Session, instances["session"]).closing:
+        with instances["session"].closing if "session" in instances else nullcontext():
             function(**instances, **values)
 
     offered = [p for p in own if p.name not in groups]
     for options in reversed(options_of.values()):  # so that the session's come last in the help
         offered += options.values()
-    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in offered])  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in offered}
-    return run
+    parameters = list(map(click_parameter, offered))
+    return click.Command(name, callback=run, params=parameters, help=function.__doc__)
 
 
-def command(
-    name: str, group: typer.Typer = app
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Register a command that takes a `session`. Its docstring is its help."""
-    return lambda function: group.command(name)(_with_option_groups(function))
+def command(name: str, group: click.Group = program) -> Callable[[Callable[..., None]], None]:
+    """Register a command, whose docstring is its help. Name it in `commands.COMMANDS` too."""
+    return lambda function: group.add_command(_click_command(name, function))
 
 
-def subcommands(name: str, text: str) -> typer.Typer:
-    group = typer.Typer(help=text, no_args_is_help=True, rich_markup_mode=None)
-    app.add_typer(group, name=name)
+def subcommands(name: str, text: str) -> click.Group:
+    program.add_command(group := Group(name, help=text))
     return group
 
 

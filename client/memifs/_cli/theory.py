@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from memifs._cli import plots
+from memifs._cli.parameters import Argument, Option
 from memifs._cli.session import (
     EntryName,
     ModelName,
@@ -19,7 +18,6 @@ from memifs._cli.session import (
 from memifs._core.errors import InputError
 from memifs._core.files import write_file
 from memifs._core.model import check_model_ending
-from memifs._files.table import write_table
 
 ModelOutput = Annotated[
     Path | None,
@@ -116,6 +114,8 @@ def spectrum(
     heading = ["q", "beta", "renyi", "alpha", "f"]
     rows = list(zip(*(getattr(result, name) for name in heading), strict=True))
     if table:
+        from memifs._files.table import write_table
+
         write_table(table, [*heading, "status"], [(*row, result.status) for row in rows])
     if plot:
         plots.spectrum(result, plot)

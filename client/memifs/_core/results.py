@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -34,6 +33,8 @@ class _Result:
         return "\n".join(f"{name}: {value}" for name, value in self._rows())
 
     def _repr_html_(self) -> str:
+        import html
+
         rows = "".join(
             f'<tr><th>{name}</th><td style="text-align:left">{html.escape(value)}</td></tr>'
             for name, value in self._rows()

@@ -8,7 +8,6 @@ from typing import Any, ParamSpec, TypeVar
 
 import grpc
 from google.protobuf.message import Message
-from google.rpc.error_details_pb2 import ErrorInfo
 from google.rpc.status_pb2 import Status
 
 from memifs._core import errors, options, results
@@ -52,6 +51,8 @@ def error_of(reason: str, message: str) -> MemifsError:
 
 def status_message(error: MemifsError) -> Status:
     """An error as AIP-193 sends it: a code, a text, and an ErrorInfo with the reason."""
+    from google.rpc.error_details_pb2 import ErrorInfo
+
     code, reason = status_of(error)
     text = str(error).encode(errors="replace")[:_LONGEST_ERROR_BYTES].decode(errors="ignore")
     status = Status(code=code.value[0], message=text)
@@ -60,6 +61,8 @@ def status_message(error: MemifsError) -> Status:
 
 
 def error_from_status(status: Status) -> MemifsError:
+    from google.rpc.error_details_pb2 import ErrorInfo
+
     info = ErrorInfo()
     for detail in status.details:
         detail.Unpack(info)

@@ -87,6 +87,13 @@ def test_detaching_from_a_job_and_coming_back(run, tmp_path, server):
     assert job not in [each["id"] for each in run("jobs", "list", *there).json["jobs"]]
 
 
+def test_a_value_may_begin_with_a_minus_and_a_whole_number_end_in_zeros(run):
+    look = ["--view", "-1,-1,1,1", "--size", 8, "--seed", "3.0", "--json"]
+    assert run("render", "gasket", "-o", "a.png", *look).json["view"] == ["-1", "-1", "1", "1"]
+    assert "'3.5' is not" in run("dimension", "koch", "--digits", 3.5, status=2).stderr
+    assert "'nan' is not" in run("serve", "--storage", "nan", status=2).stderr
+
+
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
