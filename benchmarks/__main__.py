@@ -3,17 +3,38 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.harness.workloads import SMALL, Sizes
+from benchmarks.release import TABLES
+
 # Those that measure memory come first, while this process is still small.
-NAMES = ("size", "genome", "automata", "depth", "boxes", "cancellation", "load", "flam3")
+NAMES = (
+    *("size", "genome", "automata", "depth", "boxes", "cancellation", "load", "flam3"),
+    *("kernels", "release"),
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; or all")
 parser.add_argument("--backend", action="append", help="for flam3 [default: native and numpy]")
 parser.add_argument("--fractint", type=Path, help="fractint.ifs, to add its spiral and 3D fern")
+parser.add_argument("--table", action="append", choices=TABLES, help="for release [default: all]")
+parser.add_argument(
+    "--release-python",
+    type=Path,
+    metavar="PATH",
+    help="a Python that has release 0.1 [default: install it from the git history]",
+)
+parser.add_argument(
+    "--small", action="store_true", help="try kernels and release on one small row of each kind"
+)
 options = parser.parse_args()
 if unknown := set(options.names) - set(NAMES):
     parser.error(f"there is no benchmark {unknown.pop()!r}")
+sizes = SMALL if options.small else Sizes()
+ARGUMENTS: dict[str, tuple[object, ...]] = {
+    "flam3": (options.backend or ["native", "numpy"], options.fractint),
+    "kernels": (sizes,),
+    "release": (sizes, options.table, options.release_python),
+}
 for name in options.names or NAMES:
-    more = (options.backend or ["native", "numpy"], options.fractint) if name == "flam3" else ()
     with TemporaryDirectory() as folder:
-        import_module(f"benchmarks.{name}").main(Path(folder), *more)
+        import_module(f"benchmarks.{name}").main(Path(folder), *ARGUMENTS.get(name, ()))

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 import memifs
-from benchmarks.measuring import heading, row, seconds
+from benchmarks.harness.measuring import heading, row, seconds
 
 _LARGEST_DENSE = 4096
 

@@ -8,7 +8,7 @@ import numpy as np
 import porespy
 
 import memifs
-from benchmarks.measuring import heading, row
+from benchmarks.harness.measuring import heading, row
 
 SIDE = 4096
 

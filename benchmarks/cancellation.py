@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import memifs
-from benchmarks.measuring import heading, row
+from benchmarks.harness.measuring import heading, row
 from scripts.server_process import ServerProcess, wait_for
 
 Call = Callable[[memifs.Client], object]

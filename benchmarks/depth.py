@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import memifs
-from benchmarks.measuring import heading, row, seconds
+from benchmarks.harness.measuring import heading, row, seconds
 
 ADDRESSES = {
     "three-pairs": "2134" * 25,

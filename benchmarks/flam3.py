@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 import memifs
-from benchmarks.measuring import Usage, heading, row, run, seconds
+from benchmarks.harness.measuring import Usage, heading, row, run, seconds
 from scripts.server_process import MEMIFS
 
 SIDE, SAMPLES, THREADS = 4096, 10**9, 2

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import heading, row, run
+from benchmarks.harness.measuring import heading, row, run
 from scripts.server_process import MEMIFS
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import memifs
-from benchmarks.measuring import heading, row
+from benchmarks.harness.measuring import heading, row
 from memifs.v1 import model_pb2, render_pb2, service_pb2_grpc
 from scripts.server_process import ServerProcess, wait_for
 

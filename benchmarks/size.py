@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import memifs
-from benchmarks.measuring import heading, row, run
+from benchmarks.harness.measuring import heading, row, run
 from scripts.server_process import MEMIFS, ServerProcess
 
 POSTERS = [(32768, "png", 1e10), (32768, "tif", 1e10), (32768, "dzi", 1e10), (32768, "npy", 1e10)]

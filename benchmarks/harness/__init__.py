@@ -1,0 +1,1 @@
+"""What the benchmarks are made with: timers, workloads, and the processes that run them."""
