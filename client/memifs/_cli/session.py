@@ -170,35 +170,42 @@ def _cell_text(value: object) -> str:
     return printable(f"{value:.10g}" if isinstance(value, float) else str(value))
 
 
-def _click_command(name: str, function: Callable[..., None]) -> click.Command:
+class _Command(click.Command):
     """The command that calls `function`, which may take groups of options.
 
     A group is a parameter whose annotation is a bare class, such as `Session`. Click is shown the
     class's own parameters in its place, after the command's, and the command is given an instance.
     A session is closed when the command ends.
     """
-    own = inspect.signature(function).parameters.values()
-    groups = {p.name: p.annotation for p in own if inspect.isclass(p.annotation)}
-    options_of = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
-    def run(**values: object) -> None:
+    def __init__(self, name: str, function: Callable[..., None]) -> None:
+        super().__init__(name, callback=self._run, help=function.__doc__)
+        self._function = function
+        own = inspect.signature(function).parameters.values()
+        self._groups = {p.name: p.annotation for p in own if inspect.isclass(p.annotation)}
+        self._plain = [p for p in own if p.name not in self._groups]
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        """They are made here, so that only the chosen command pays for them."""
+        if not self.params:
+            offered = list(self._plain)
+            for group in reversed(self._groups.values()):  # so that the session's come last
+                offered += inspect.signature(group).parameters.values()
+            self.params = list(map(click_parameter, offered))
+        return super().get_params(ctx)
+
+    def _run(self, **values: object) -> None:
         instances: dict[str, Any] = {
-            name: group(**{option: values.pop(option) for option in options_of[name]})
-            for name, group in groups.items()
+            name: group(**{key: values.pop(key) for key in inspect.signature(group).parameters})
+            for name, group in self._groups.items()
         }
         with instances["session"].closing if "session" in instances else nullcontext():
-            function(**instances, **values)
-
-    offered = [p for p in own if p.name not in groups]
-    for options in reversed(options_of.values()):  # so that the session's come last in the help
-        offered += options.values()
-    parameters = list(map(click_parameter, offered))
-    return click.Command(name, callback=run, params=parameters, help=function.__doc__)
+            self._function(**instances, **values)
 
 
 def command(name: str, group: click.Group = program) -> Callable[[Callable[..., None]], None]:
     """Register a command, whose docstring is its help. Name it in `commands.COMMANDS` too."""
-    return lambda function: group.add_command(_click_command(name, function))
+    return lambda function: group.add_command(_Command(name, function))
 
 
 def subcommands(name: str, text: str) -> click.Group:
