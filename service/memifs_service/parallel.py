@@ -23,7 +23,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def _workers(work: Callable[[T], R], threads: int) -> Iterator[Callable[[T], Future[R]]]:
-    """Gives a function that starts the work on an item. What is unfinished at the end is stopped."""
+    """Gives a function that starts the work on an item. At the end, unfinished work is stopped."""
     abandoned = Event()
 
     def run(item: T) -> R:

@@ -13,10 +13,10 @@ import numpy as np
 from memifs._core.limits import SLOWEST_RATIO, check_limit
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.cover import Scatter, Windows
 from memifs_service.backends.calls.descent import Cut, Pieces, Tree
 from memifs_service.backends.calls.record import Buffer
 from memifs_service.backends.calls.walk import POOL_ERROR, Probe, Walk
-from memifs_service.backends.calls.cover import Scatter, Windows
 from memifs_service.geometry.contraction import average_contraction
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import Measure, equal_measure, is_weighted
@@ -27,7 +27,7 @@ _TABLES = ("first", "letter", "target", "below", "chance", "maps", "boxes")
 
 # A pool has, for each state, at most as many points as fit the second-level cache, and at least
 # enough to make a stamp worth its cost. In all it keeps to 24 MiB, and to a third of a second.
-_POOL_BITS = range(3, 17)
+_POOL_BITS = range(3, 16)
 _POOL_POINTS, _POOL_STEPS = 1 << 21, 1 << 24
 _WALK_LAUNCH_STEPS = 1 << 21  # some hundredths of a second on a CPU, so that threads share evenly
 _LEAST_WALKERS = 256  # to a launch: a block of a GPU

@@ -19,19 +19,20 @@ from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 from memifs_service.theory.spectrum import checked_orders
 
-# With an interval this narrow after a first look, more levels in full are worth their cost. With one
-# this narrow after those, a sample of still finer boxes would gain nothing.
+# With an interval this narrow after a first look, more levels in full are worth their cost.
+# With one this narrow after those, a sample of still finer boxes would gain nothing.
 _PROMISING_WIDTH, _SETTLED_WIDTH = 0.02, 0.008
 _MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight line can tilt
 _DATA_DOUBT = 0.02  # over the few scales that data spans, it can tilt further without bending
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
 _LEVELLED_OFF = 0.98  # of the distinct points. Counts are shown to one level past this.
-_RESOLVED_MASS = 1 << 10  # in the integer masses' units. A lighter box's mass is mostly rounding.
+# Masses are rounded to whole units in the finest boxes. With fewer to each, the rounding shows.
+_RESOLVED_MASS = 1 << 10
 
 
 @dataclass(frozen=True)
 class _Counts:
-    """The occupied boxes of each side in `scales`, in d dimensions. The slope is fitted on `run`."""
+    """The occupied boxes of each side in `scales`, in d dimensions. The fit takes the `run`."""
 
     scales: Floats
     counts: Ints
@@ -50,10 +51,10 @@ def count_model(
     def fitted(counts: Ints, variances: Floats | None = None) -> BoxCount:
         scales = boxes.side * 0.5 ** np.arange(len(counts))
         found = _Counts(scales, counts, scaling.finest_half(counts), system.maps.d)
-        doubt = _MODEL_DOUBT
-        if variances is not None:
-            doubt += scaling.walk_doubt(-np.log(scales[found.run]), variances[found.run])
-        return _result(found, backend, doubt)
+        if variances is None:
+            return _result(found, backend, _MODEL_DOUBT)
+        noise = scaling.walk_doubt(-np.log(scales[found.run]), variances[found.run])
+        return _result(found, backend, _MODEL_DOUBT, noise)
 
     def width(counts: Ints) -> float:
         if len(counts) < scaling.FEWEST_SCALES:
@@ -89,7 +90,8 @@ def count_model(
 def _model_renyi(masses: list[Masses], q: float) -> float:
     """For q < 0 the lightest boxes decide, so only levels where they are resolved can be used."""
     if q < 0:
-        resolved = sum(level.mass[0] >= _RESOLVED_MASS for level in masses)
+        finest = masses[-1].boxes.sum()
+        resolved = sum(x.mass[0] >= _RESOLVED_MASS * finest / x.boxes.sum() for x in masses)
         masses = masses[: max(resolved, scaling.FEWEST_SCALES)]
     run = scaling.finest_half(np.array([level.boxes.sum() for level in masses], np.int64))
     return _renyi(np.log(2.0 ** np.arange(len(masses)))[run], masses[run], q)
@@ -123,11 +125,14 @@ def count_picture(ink: Ink, orders: Sequence[float], backend: Backend) -> BoxCou
     return replace(_with_renyi(result, orders, renyi), ink=ink.description)
 
 
-def _result(found: _Counts, backend: Backend, least_doubt: float) -> BoxCount:
-    """The dimension is the slope of log N(ε) against log(1/ε)."""
+def _result(found: _Counts, backend: Backend, added_doubt: float, noise: float = 0) -> BoxCount:
+    """The dimension is the slope of log N(ε) against log(1/ε).
+
+    Its doubt is read off the counts, but is at least the known `noise` of a sample.
+    """
     scales, counts = found.scales[found.run], found.counts[found.run]
     x, y = -np.log(scales), np.log(counts)
-    value, doubt = scaling.slope(x, y), scaling.half_width(x, y) + least_doubt
+    value, doubt = scaling.slope(x, y), max(scaling.half_width(x, y), noise) + added_doubt
     low, value, high = np.clip([value - doubt, value, value + doubt], 0, found.d).tolist()
     return BoxCount(
         dimension=value,
@@ -146,7 +151,7 @@ def _result(found: _Counts, backend: Backend, least_doubt: float) -> BoxCount:
 
 
 def _renyi(x: Floats, masses: Sequence[Masses], q: float) -> float:
-    """D_q is the slope of the Rényi entropy against x = log(1/ε) (Hentschel and Procaccia, 1983)."""
+    """D_q is the slope of Rényi's entropy against x = log(1/ε) (Hentschel and Procaccia, 1983)."""
     return max(0.0, scaling.slope(x, np.array([level.entropy(q) for level in masses])))
 
 

@@ -44,7 +44,7 @@ class Masses:
 def masses_by_level(
     backend: Backend, d: int, boxes: Sequence[float], fill: Callable[[BoxTable], None]
 ) -> list[Masses]:
-    """From level 0, which has about boxes[0] boxes, to the last, whose masses `fill` adds to a table."""
+    """For levels that have about so many `boxes`. `fill` adds the last one's masses to a table."""
 
     def task() -> list[Masses]:
         room = _SLOTS_TO_A_BOX
@@ -66,7 +66,7 @@ class _Pyramid:
     def bins(self, fill: Callable[[BoxTable], None]) -> list[Array] | None:
         """The bins of each level, or None if a table was too small.
 
-        Short of memory, the finer levels are done in parts, each under some of the middle level's boxes.
+        Short of memory, the finer levels are done in parts, each under some middle-level boxes.
         """
         finest = len(self._slots) - 1
         middle, wanted = finest // 2, int(self._slots[-1]) + 1

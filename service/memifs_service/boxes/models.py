@@ -4,6 +4,7 @@ Some sets settle slowly. The boxes on the edge of Heighway's dragon still pull t
 0.1 at a million boxes.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from memifs_service.backends.scene import Scene, chaos_scene, even_scene
 from memifs_service.boxes.masses import TOTAL_MASS, Masses, masses_by_level
 from memifs_service.boxes.scaling import FEWEST_SCALES, fitted_sides
 from memifs_service.boxes.windows import MarkedStage, Stage
+from memifs_service.geometry.tolerances import TINY
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 
@@ -24,15 +26,20 @@ _DEEPEST = {1: 40, 2: 31, 3: 20}  # levels, so that counts fit 63 bits, and doub
 # Budgets, in pieces the size of a box. They were set by trial against the reference models' errors.
 FIRST_PIECES = 40_000  # for a first look, and as many as one stage hands to the next
 FULL_PIECES = 600_000  # for the finest level that is counted in full
-_STAGE_PIECES, _SAMPLED_PIECES = 80_000, 2_000_000  # for a sampled stage as a rule, and for all
 _WEIGHED_PIECES, _WEIGHED_BOXES = 3_300_000, 150_000  # for D_q
 _WEIGHING_STEPS = (3, 5)  # a mass goes to one box when its piece is so many half-levels finer
+_NEAR_ENOUGH = 1 / 8  # of a budget. To enter so many windows would cost more than the rest gains.
 _MOST_CELLS = 1 << 21  # in all the windows of a stage
-_STAGE_GROWTH = 12  # a sampled stage spans levels enough for pieces to multiply by this
+_STAGE_GROWTH = 16  # a sampled stage spans levels enough for pieces to multiply by about this
 _WINDOW_BITS = 10  # but its windows have at most 2^10 cells
-_SAMPLES = 2  # are followed side by side, each with half of that
-_SPREAD = 0.8  # the standard deviation of a window's descendants, over their mean, in usual sets
-_FEWEST_WINDOWS, _FEW_WINDOWS, _MOST_WINDOWS = 200, 350, 4000  # in a stage of one sample
+_SAMPLES = 2  # are followed side by side
+# A sample's budget, in units of about a microsecond of one core. A piece costs so much to enter a
+# window, and so much for each piece of a box's size that it splits into.
+_SAMPLE_BUDGET, _ENTRY_COST, _SPLIT_COST = 400_000, 2, 1 / 6
+_SPACE_COST = 2.5  # times as much in three dimensions
+_SPREAD = 0.7  # the standard deviation of a window's descendants, over their mean, in usual sets
+_MOST_WINDOWS = 2500  # in a stage. The sample then errs less than the counts waver.
+_FEW_WINDOWS, _FEWEST_WINDOWS = 400, 200  # in a stage: as long as the budget lasts, and at its end
 # Pieces on the edge of a box are followed for up to 4 more levels, or until they multiply by 40.
 _FINER_LEVELS, _FINER_GROWTH = 4, 40
 _ROUNDING = 1 + 1e-9  # so that a piece of just the size of a threshold counts as within it
@@ -99,6 +106,8 @@ class ModelBoxes:
             self._last = self._marked(stage)
             self._counts += self._last.counts.tolist()
             level, boxes = pause, self._counts[-1]
+            if self._pieces[level] > pieces * _NEAR_ENOUGH:
+                break
         return np.array(self._counts)
 
     def sampled_counts(self, threads: int) -> SampledCounts:
@@ -113,27 +122,41 @@ class ModelBoxes:
     def _sample(self, part: int) -> tuple[list[float], list[float]]:
         """Estimated counts, and the variance that each level adds to their logarithm.
 
-        They stop where pieces pile up, so that the budget pays for too few windows.
+        The budget is spread over the levels. Where pieces pile up, it is spent before the last.
         """
-        last, budget, most_share = self._last, _SAMPLED_PIECES / _SAMPLES, 1 / _SAMPLES
+        last, budget, most_share = self._last, float(_SAMPLE_BUDGET), 1 / _SAMPLES
         counts: list[float] = []
         variances: list[float] = []
         while last and (level := last.stage.level + last.stage.levels) < self._deepest:
-            pieces, boxes = self._pieces / self._pieces[last.stage.level], int(last.counts[-1])
-            levels = int(pieces.searchsorted(_STAGE_GROWTH * pieces[level])) - level
-            levels = min(levels, _WINDOW_BITS // self._d, self._deepest - level)
-            work = last.stage.piece_count * pieces[level + levels]
-            windows = np.clip(boxes * _STAGE_PIECES / work, _FEW_WINDOWS, _MOST_WINDOWS)
-            windows = min(windows, _MOST_CELLS >> self._d * levels, boxes * budget / work)
-            share = min(windows / boxes, most_share)
-            if windows < min(_FEWEST_WINDOWS, boxes) or not (stage := last.entered(share, levels, part)):
+            levels, cost = self._next_stage(last)
+            boxes, fair = int(last.counts[-1]), budget * levels / (self._deepest - level) / cost
+            windows = min(max(fair, _FEW_WINDOWS), budget / cost, _MOST_CELLS >> self._d * levels)
+            share = min(min(windows, _MOST_WINDOWS) / boxes, most_share)
+            if windows < min(_FEWEST_WINDOWS, boxes):
+                break
+            if not (stage := last.entered(share, levels, part)):
                 break
             if not (last := self._marked(stage)).counts[-1]:
                 break
             counts += (stage.weight * last.counts).tolist()
-            variances += [(1 - share / most_share) * _SPREAD**2 / stage.windows] + [0] * (levels - 1)
-            budget, most_share, part = budget - share * work, 1, 0
+            variances += [(1 - share / most_share) * _SPREAD**2 / stage.windows]
+            variances += [0] * (levels - 1)
+            budget, most_share, part = budget - cost * stage.windows, 1, 0
         return counts, variances
+
+    def _next_stage(self, last: MarkedStage) -> tuple[int, float]:
+        """The levels of the sampled stage that follows, and the cost of each of its windows."""
+        stage, level = last.stage, last.stage.level + last.stage.levels
+        growth = np.log(self._pieces[level + _WINDOW_BITS] / self._pieces[level]) / _WINDOW_BITS
+        levels = round(math.log(_STAGE_GROWTH) / max(growth, TINY))
+        levels = min(max(levels, 1), _WINDOW_BITS // self._d, self._deepest - level)
+        cost = _ENTRY_COST + _SPLIT_COST * math.exp(growth * levels)
+        # A window starts with about as many pieces as a box has, and its neighbours' that reach in.
+        pieces = (
+            self._pieces[level] / self._pieces[stage.level] * stage.piece_count / last.counts[-1]
+        )
+        pieces *= 2**self._d if stage.level == 0 else 1
+        return levels, pieces * cost * (_SPACE_COST if self._d == 3 else 1)
 
     def _marked(self, stage: Stage) -> MarkedStage:
         level = stage.level + stage.levels

@@ -89,7 +89,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class MarkedStage:
-    """`counts` are the marked boxes at each of the stage's levels, and `marks` has them if they fit."""
+    """`counts` are the marked boxes at each of the stage's levels. `marks` has them, if it fits."""
 
     stage: Stage
     finest: float

@@ -69,7 +69,7 @@ def dimension_of(*shapes: Shape) -> int:
 
 
 def model_cloud(system: System, state: int, backend: Backend, most: int) -> Cloud:
-    """A point of each piece of a cut through one state's set, in an order that their addresses fix."""
+    """A point of each piece of a cut through one state's set, in an order fixed by address."""
     system.descending("a distance")
     scene, d = even_scene(system), system.maps.d
     radius = float(scene.radius.max())

@@ -22,11 +22,12 @@ from memifs_service.backends.scene import Scene, even_scene
 from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
+from memifs_service.words.language import witness
 
 # The bounds are closer than a cloud of this many points of each set would give.
 _CLOUD_POINTS, _CLOUD_SHARE = 500_000, 0.7
-# While this few pieces are left, rounds are cheap, and the bounds are made a hundred times closer.
-_FEW_PIECES, _POLISH = 2000, 1 / 100
+# While this few pieces are left, rounds are cheap, and the bounds are made twenty times closer.
+_FEW_PIECES, _POLISH = 2000, 1 / 20
 _OCTAVES = 40  # pieces are split no finer than 2^-40 of their set, which doubles still place well
 _MOST_PIECES = 4_000_000  # in a round
 _SHRINKING = (1 / 4, 0.8)  # of the pieces, in one round: at most, and at least
@@ -37,8 +38,8 @@ _SEARCH_DEPTH = 1 / 2  # the other set is searched down to this share of the pie
 class _Side:
     """One set, and those of its pieces that might hold the point farthest from the other.
 
-    `pieces` are rows, and no point of piece i is further than `bounds`[i]. Their frames reach as far
-    as `reach`. A cut whose frames reach `sizes`[k] has about `counts`[k] pieces.
+    `pieces` are rows, and no point of piece i is further than `bounds`[i]. Their frames reach as
+    far as `reach`. A cut whose frames reach `sizes`[k] has about `counts`[k] pieces.
     """
 
     scene: Scene
@@ -128,9 +129,20 @@ def _without_near_pieces(side: _Side, known: float) -> _Side:
     return replace(side, pieces=pieces, bounds=side.bounds[is_open], reach=reach)
 
 
+def _have_the_same_addresses(first: System, second: System) -> bool:
+    """Whether the maps are exactly the same, in one order, and the rules allow the same words."""
+    one, other = (
+        [replace(each, label="", weight=None, word=None) for each in system.model.maps]
+        for system in (first, second)
+    )
+    return one == other and witness(first.automaton, second.automaton) is None
+
+
 def model_distance(first: System, second: System, backend: Backend, threads: int) -> Distance:
     for system in first, second:
         system.descending("a distance")
+    if _have_the_same_addresses(first, second):  # the search would have to visit every piece
+        return Distance(0.0, 0.0, 0.0)
     one, other = even_scene(first), even_scene(second)
     upper = float(np.linalg.norm(np.abs(one.origin - other.origin) + one.radius + other.radius))
     # The sets are placed by doubles, whose rounding grows with their distance from the origin.
@@ -139,7 +151,10 @@ def model_distance(first: System, second: System, backend: Backend, threads: int
     wanted = _CLOUD_SHARE * sum(side.cloud_error() for side in sides)
     finest = max(min(side.sizes[-1] for side in sides), rounding)
     lower = estimate = dropped = slack = 0.0
-    reach, threads = max(side.reach for side in sides) * _SHRINKING[0], min(threads, backend.most_threads)
+    reach, threads = (
+        max(side.reach for side in sides) * _SHRINKING[0],
+        min(threads, backend.most_threads),
+    )
     while sum(side.count_at(reach) for side in sides) <= _MOST_PIECES:
         dropped = max(dropped, lower + slack)
         sides, beyond = _Round(backend, reach, dropped, rounding).both(sides, threads)

@@ -38,7 +38,7 @@ class Tile:
 
     @property
     def stride(self) -> int:
-        """Room for the spare cells, in an odd number of cache lines, so that rows do not collide."""
+        """Room for the spare cells, in an odd number of cache lines, so rows do not collide."""
         return (math.ceil(self.width / SPARE_CELLS) + 1 | 1) * SPARE_CELLS
 
     def counters(self, cells: Buffer) -> Counters:

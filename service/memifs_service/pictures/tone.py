@@ -37,7 +37,7 @@ _COARSE_BINS = _coarse_bins()
 
 
 def coarse_histogram(bins: Array) -> Ints:
-    """How many pixels have each positive count, in logarithmic bins, from the kernels' finer ones."""
+    """How many pixels have each positive count, in logarithmic bins, from the kernels' bins."""
     return np.bincount(_COARSE_BINS, bins, _OCTAVES * _BINS_PER_OCTAVE).astype(np.int64)
 
 

@@ -69,14 +69,14 @@ def _most_splits(tile: Tile) -> int:
 
 @dataclass(frozen=True)
 class CoverPainter(Painter):
-    """`stage_ratio` is a few letters' shrinking, so each stage of a careful cover costs little more."""
+    """Each stage of a careful cover is finer by `stage_ratio`, a few letters' shrinking."""
 
     scene: Scene
     layers: int
     stage_ratio: float
 
     def paint(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> PaintedTile:
-        """No order splits fewer pieces than every order must, so a hasty cover is within the limit."""
+        """No order splits fewer pieces than all must, so a hasty cover keeps to the limit."""
         try:
             return super().paint(backend, tile, pieces, tell)
         except _TooLongError:

@@ -108,7 +108,7 @@ def first_steps(
     how: Inheritance,
     may_split: Callable[[Pieces, Spans], Bools],
 ) -> tuple[Pieces, Floats, Floats]:
-    """Take once the steps that every tile would take. Gives the pieces, and their boxes' corners."""
+    """Take once the steps that every tile would take. Gives the pieces, and their corners."""
     tree, done = setup.scene.tree, []
     room = min(_PIECES_FOR_A_TILE * len(tiles), _MOST_PIECES)
     while True:

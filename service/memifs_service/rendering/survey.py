@@ -54,7 +54,7 @@ def divide_at_edge(setup: Setup, pieces: Pieces, thin: Thinning) -> tuple[Pieces
 def share_of_edge_in_view(
     setup: Setup, on_edge: Pieces, is_heavy: bool, bits: int, points: Callable[[Ints], Floats]
 ) -> float:
-    """By sending points through the pieces, in proportion to mass. They come from a pool of 2^bits."""
+    """By sending points through the pieces, in proportion to mass, from a pool of 2^bits."""
     count, ends = _MANY_PROBES if is_heavy else _PROBES, np.cumsum(on_edge.weight)
     chosen = ends.searchsorted((np.arange(count) + 0.5) / count * ends[-1])
     probes = points((on_edge.state[chosen] << bits) + np.arange(count) % (1 << bits))

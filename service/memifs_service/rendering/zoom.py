@@ -1,4 +1,4 @@
-"""The first steps of a descent: to the view, in integers as long as they need to be, and to colours.
+"""The first steps of a descent: to the view, in integers as long as need be, and to colours.
 
 Maps are composed relative to the view. Once a piece is under 2^24 pixels across, doubles hold it
 to a billionth of a pixel, however small the view is.

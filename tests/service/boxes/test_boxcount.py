@@ -1,5 +1,6 @@
 import math
 from functools import reduce
+from itertools import product
 
 import numpy as np
 import pytest
@@ -119,3 +120,75 @@ def test_a_short_range_gets_a_warning(client):
 def test_nothing_to_measure_is_an_error_and_never_nan(client, shape, cause):
     with pytest.raises(memifs.InputError, match=cause):
         client.boxcount(shape)
+
+
+SPONGE = {
+    "maps": [
+        {"scale": "1/3", "offset": [f"{n}/3" for n in cell]}
+        for cell in product(range(3), repeat=3)
+        if cell.count(1) < 2
+    ]
+}
+
+
+@pytest.mark.parametrize(
+    ("model", "exact"),
+    [("dragon", 2), ("mcmullen", 1 + math.log(1.5, 3)), (SPONGE, math.log(20, 3))],
+    ids=["dragon", "mcmullen", "sponge"],
+)
+def test_a_sample_of_fine_boxes_settles_a_slow_set(client, model, exact):
+    with pytest.warns(memifs.MemifsWarning, match="estimated from a sample"):
+        found = client.boxcount(model, q=())
+    assert found.dimension == pytest.approx(exact, abs=0.015)
+    assert found.low <= exact <= found.high < found.low + 0.08
+
+
+def test_the_boxes_of_the_cantor_set_agree_with_enumeration(client):
+    """The ends of short intervals are in the set, and near all of it."""
+    ends = np.array([0.0, 1.0])
+    for _ in range(16):
+        ends = np.r_[ends / 3, ends / 3 + 2 / 3]
+    found = client.boxcount(reference.line(["1/3", "1/3"]), q=())
+    for level in range(1, 13):
+        expected = len(np.unique(np.minimum(ends * 2**level, 2**level - 1).astype(int)))
+        assert found.all_counts[level] == expected
+
+
+@pytest.mark.parametrize("light", [0.3, 0.01])
+def test_renyi_dimensions_of_a_binomial_measure(client, light):
+    """The lighter weight's boxes soon weigh less than the integer masses can tell."""
+    weights = np.array([light, 1 - light])
+    model = {"maps": [{"scale": 0.5, "offset": [i], "weight": w} for i, w in enumerate(weights)]}
+    orders = [-2, 0.5, 2, 5]
+    expected = [np.log2((weights**q).sum()) / (1 - q) for q in orders]
+    assert client.boxcount(model, q=orders).renyi == pytest.approx(expected, abs=0.002)
+
+
+def test_weights_do_not_change_the_boxes_of_the_set(client):
+    model = reference.square()
+    model["maps"] = [
+        each | {"weight": w} for each, w in zip(model["maps"], [1, 1, 1, 0], strict=True)
+    ]
+    assert client.boxcount(model, q=[0, 1]).renyi == pytest.approx([2, GASKET])
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_points_that_do_not_fit_one_sort_count_the_same(on, monkeypatch, d):
+    points = np.random.default_rng(d).random((30_000, d)) ** 3
+    points[:9000] = points[-1]  # more copies of one point than a sort has room for
+    expected = on.boxcount(points)
+    monkeypatch.setattr("memifs_service.boxes.points._MOST_KEYS", 4000)
+    assert on.boxcount(points) == expected
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i4", ">i8", "f2", "f4", ">f8"])
+def test_the_type_of_an_array_changes_nothing(on, dtype):
+    mass = reduce(np.kron, [[[1, 0], [1, 2]]] * 7)
+    found = on.boxcount(mass.astype(dtype), q=[0, 1, 2])
+    assert found.renyi == pytest.approx([GASKET, 1.5, math.log2(8 / 3)])
+
+
+@pytest.mark.parametrize("factor", [1e-300, 1e300, 2**55])
+def test_the_scale_of_an_array_changes_nothing(client, factor):
+    mass = reduce(np.kron, [[[1, 0], [1, 2]]] * 7) * factor
+    assert client.boxcount(mass, q=[1, 2]).renyi == pytest.approx([1.5, math.log2(8 / 3)])

@@ -71,3 +71,35 @@ def test_fit_comes_back_to_within_two_pixels(client, name, seed):
     found = client.fit(rough, client.render(name, size=512))
     assert found.after < 2 * found.pixel < 10 * found.pixel < found.before
     assert client.distance(found.model, name).upper < 2 * found.pixel
+
+
+def moved(model, shift):
+    """The same set, shifted: each map x → Ax + b becomes x → A(x − shift) + b + shift."""
+    rows = [brute.affine(each)[: len(shift)] for each in memifs.load(model).maps]
+    maps = [{"matrix": r[:, :-1], "offset": r[:, -1] + shift - r[:, :-1] @ shift} for r in rows]
+    return memifs.load(model).to_dict() | {"maps": maps}
+
+
+@pytest.mark.parametrize(
+    ("name", "shift"),
+    [("koch", [0.03, 0.04]), ("fern", [0.3, -0.4]), ("triple-441", [0.001, 0]), ("weighted-cantor", [7])],
+)
+def test_a_shifted_set_is_as_far_as_its_shift(client, name, shift):
+    found, exact = client.distance(name, moved(name, np.array(shift))), np.linalg.norm(shift)
+    assert found.lower <= exact <= found.upper < found.lower + 0.01 * max(exact, 0.2)
+    assert found.lower <= found.distance <= found.upper
+
+
+def test_distances_between_models_with_a_closed_form(client):
+    segment, point = reference.line(["1/2", "1/2"]), reference.line(["1/2"])
+    tetrahedron = memifs.load("tetrahedron").to_dict() | {"forbidden": []}
+    for one, other, exact in [
+        (reference.line(["1/4", "1/4"]), point, 4 / 3),
+        (segment, reference.line(["1/2", "1/2"], forbidden=["12"]), 0.5),
+        (square(), square(forbidden=["4"]), 0.5**0.5),
+        (square(), square(forbidden=["11"]), 0.25),
+        (tetrahedron, tetrahedron, 0),
+        ("triple-441", client.reduce("triple-441", "minimal").model, 0),
+    ]:
+        found = client.distance(one, other)
+        assert found.lower <= exact <= found.upper < found.lower + 0.002

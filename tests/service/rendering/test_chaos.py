@@ -110,12 +110,36 @@ def test_a_single_point_is_framed(client, offset, address):
     assert client.render_array(point, size=33, samples=9, address=address)[16, 16] == 9
 
 
-def test_counters_are_widened_before_they_fill(client, monkeypatch):
-    options = {"size": 100, "samples": 3e6}
-    expected = client.render_array("fern", **options)
-    monkeypatch.setattr("memifs_service.rendering.chaos._COUNTER_LIMIT", 1000)
-    monkeypatch.setattr("memifs_service.rendering.chaos._LAUNCH_POINTS", 1 << 17)
-    np.testing.assert_array_equal(client.render_array("fern", **options), expected)
+def test_wide_counters_count_the_same(on, monkeypatch):
+    options = {"size": 100, "samples": 3e5}
+    expected = on.render_array("fern", **options)
+    monkeypatch.setattr("memifs_service.rendering.chaos._NARROW_COUNTER_LIMIT", 1000)
+    np.testing.assert_array_equal(on.render_array("fern", **options), expected)
+
+
+@pytest.mark.parametrize("color", ["density", "address"])
+def test_the_layout_of_tiles_changes_nothing(client, monkeypatch, color):
+    options = {"size": (700, 500), "samples": 3e6, "color": color, "view": "-2,1,2,8"}
+    expected = client.render("fern", **options).tobytes()
+    monkeypatch.setattr("memifs_service.rendering.chaos._LONG_TILE_SAMPLES", 10**5)
+    assert client.render("fern", **options).tobytes() == expected
+
+
+def test_samples_are_far_less_noisy_than_independent_ones(client):
+    counts = client.render_array("weighted-pairs", size=256, view=UNIT, samples=1e8)
+    masses = brute.game_masses(WEIGHTED_PAIRS, 8)
+    independent = np.random.default_rng(0).multinomial(10**8, masses.ravel() / masses.sum())
+    assert variation(counts, masses) < 0.08 * variation(independent, masses.ravel())
+
+
+def test_progress_follows_the_samples_within_a_tile(client, monkeypatch):
+    """The picture is one tile, so counting tiles would go from nothing to all."""
+    monkeypatch.setattr("memifs_service.parallel.POLL_SECONDS", 0.002)
+    monkeypatch.setattr("memifs_service.rpc.servicer._PROGRESS_SECONDS", 0)
+    told = []
+    client.render_array("dragon", size=100, samples=1.5e8, backend="numpy", progress=told.append)
+    assert told == sorted(told)
+    assert max(np.diff(told)) < 0.35
 
 
 def test_a_line_is_a_strip(client):

@@ -35,3 +35,41 @@ def test_no_thin_part_is_missing_and_no_mark_is_far_from_the_set(client, name, v
     hit = np.histogram2d(-y, x, 100, [(-view[3], -view[1]), (view[0], view[2])])[0] > 0
     assert marks[hit].all()
     assert not marks[~binary_dilation(hit, np.ones((3, 3)))].any()
+
+
+def test_a_grazed_pixel_is_marked_and_one_just_missed_is_not(on):
+    """The gasket's long side is x + y = 1, which passes 1/50 of a pixel from these corners."""
+    for shift, expected in (-1 / 800, 1), (1 / 800, 0):
+        view = (shift, 0, 1 + shift, 1)
+        gasket = reference.square(forbidden=["4"])
+        marks = on.render_array(gasket, size=16, view=view, algorithm="deterministic")
+        assert list(np.diagonal(marks, 1)) == [expected] * 15
+
+
+OVERLAPPING = {"maps": [{"scale": 0.7, "offset": o} for o in ([0, 0], [1, 0], [0.5, 0.9])]}
+
+
+def outcome(render, **options):
+    try:
+        return render(OVERLAPPING, size=48, algorithm="deterministic", **options).tobytes()
+    except memifs.LimitError as error:
+        assert "cover_pieces" in str(error)
+        return None
+
+
+def test_whether_a_cover_passes_its_limit_does_not_depend_on_the_order(client, monkeypatch):
+    """`numpy` goes by generations, and `native` depth first, so they split different pieces."""
+    if not next(each.available for each in client.info().backends if each.name == "native"):
+        pytest.skip("the native kernels were not built")
+
+    def outcomes(limit):
+        monkeypatch.setattr("memifs_service.rendering.cover._most_splits", lambda _: limit)
+        return [outcome(client.render_array, backend=name) for name in ("native", "numpy")]
+
+    expected, refused, passed = outcome(client.render_array), 0, 10**6
+    while passed - refused > 1:
+        limit = (refused + passed) // 2
+        one, other = outcomes(limit)
+        assert one == other and one in (expected, None)
+        refused, passed = (refused, limit) if one else (limit, passed)
+    assert 100 < passed < 10**6

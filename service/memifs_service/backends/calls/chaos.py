@@ -1,4 +1,4 @@
-"""The chaos game without waste: sharing the samples among pieces, and stamping the pool's points."""
+"""The chaos game without waste: sharing samples among pieces, and stamping the pool's points."""
 
 from __future__ import annotations
 

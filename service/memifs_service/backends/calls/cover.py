@@ -114,7 +114,10 @@ class Scatter(Action):
         maps, sides = maps.astype(np.float32)[..., None], met.sides[:, going, None]
         steps = np.array([1, windows.stride, windows.stride * windows.height])[: len(first)]
         corner = met.window[going] * windows.depth * windows.height * windows.stride + steps @ first
-        pool, state = self.pool.reshape(len(self.pool), -1, 1 << self.pool_bits), pieces.state[going]
+        pool, state = (
+            self.pool.reshape(len(self.pool), -1, 1 << self.pool_bits),
+            pieces.state[going],
+        )
         last_find = np.zeros(len(going), np.int64)
         for done in range(SCATTER_BATCH, pool.shape[2] + 1, SCATTER_BATCH):
             checkpoint()

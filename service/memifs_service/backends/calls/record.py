@@ -14,7 +14,7 @@ import numpy as np
 
 from memifs_service.arrays import Array
 
-# An array in a backend's own memory. It is typed as NumPy's, whose interface CuPy's shares, but code
+# An array in a backend's own memory. It is typed as NumPy's, whose interface CuPy's shares. Code
 # outside a backend may only slice off rows, and read its shape and type.
 Buffer = Array
 _DOUBLE, _WORD = struct.Struct("d"), struct.Struct("Q")
