@@ -30,6 +30,7 @@ _WEIGHED_PIECES, _WEIGHED_BOXES = 3_300_000, 150_000  # for D_q
 _WEIGHING_STEPS = (3, 5)  # a mass goes to one box when its piece is so many half-levels finer
 _NEAR_ENOUGH = 1 / 8  # of a budget. To enter so many windows would cost more than the rest gains.
 _MOST_CELLS = 1 << 21  # in all the windows of a stage
+_LARGEST_WINDOW = 1 << 18  # cells. A device that is short of memory must still hold one.
 _STAGE_GROWTH = 16  # a sampled stage spans levels enough for pieces to multiply by about this
 _WINDOW_BITS = 10  # but its windows have at most 2^10 cells
 _SAMPLES = 2  # are followed side by side
@@ -54,7 +55,7 @@ class SampledCounts:
 
 
 def _levels_that_fit(windows: int, d: int) -> int:
-    return ((_MOST_CELLS // windows).bit_length() - 1) // d
+    return (min(_MOST_CELLS // windows, _LARGEST_WINDOW).bit_length() - 1) // d
 
 
 class ModelBoxes:

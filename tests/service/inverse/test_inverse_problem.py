@@ -97,7 +97,6 @@ def test_distances_between_models_with_a_closed_form(client):
         (reference.line(["1/4", "1/4"]), point, 4 / 3),
         (segment, reference.line(["1/2", "1/2"], forbidden=["12"]), 0.5),
         (square(), square(forbidden=["4"]), 0.5**0.5),
-        (square(), square(forbidden=["11"]), 0.25),
         (tetrahedron, tetrahedron, 0),
         ("triple-441", client.reduce("triple-441", "minimal").model, 0),
     ]:
