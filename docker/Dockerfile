@@ -30,6 +30,8 @@ CMD ["memifs", "serve"]
 
 FROM runtime AS cuda
 COPY --from=build-cuda /opt/memifs /opt/memifs
+# In the volume, compiled kernels outlive the container, and the rest of it can be read-only.
+ENV CUPY_CACHE_DIR=/data/kernel-cache
 ENV MEMIFS_BACKEND=cuda NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility
 
 FROM runtime AS cpu

@@ -20,6 +20,8 @@ services:
     environment: { MEMIFS_INSECURE: "true" }
     ports: ["127.0.0.1:50052:50051"]
     volumes: ["gpu-data:/data"]
+    read_only: true
+    tmpfs: [/tmp] # where CuPy compiles
     deploy:
       resources:
         reservations:

@@ -3,7 +3,7 @@
     python -m scripts.mutations [--list] [WORDS IN A MUTANT'S NAME]
 
 Mutants are found by pattern, so a new kernel brings its own. All those of the kernels are compiled
-into one program, where the variable MUTANT says which is in force.
+into one program, which is told at its start which one is in force.
 tests/service/backends/test_mutants.py does the killing.
 """
 
@@ -182,7 +182,7 @@ def switchable(code: str) -> str:
         if re.search(rf"PORTABLE \w+ {name}\(", line)
     ]
     edits = [
-        (place, re.sub(r"\bON\b", f"(MUTANT == {mutant.number})", " ".join(text.split("\n"))))
+        (place, re.sub(r"\bON\b", f"is_in_force({mutant.number})", " ".join(text.split("\n"))))
         for mutant in kernel_mutants(code)
         for place, text in mutant.insertions
     ]

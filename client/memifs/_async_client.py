@@ -69,6 +69,7 @@ class AsyncClient:
 
     close = _awaitable(Client.close)
     info = _awaitable(Client.info)
+    selftest = _awaitable(Client.selftest)
     create_model = _awaitable(Client.create_model)
     get_model = _awaitable(Client.get_model)
     list_models = _awaitable(Client.list_models)

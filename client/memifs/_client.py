@@ -146,6 +146,18 @@ class Client:
             results.ServerInfo, self._service.GetServerInfo, service_pb2.GetServerInfoRequest()
         )
 
+    def selftest(self) -> results.SelfTest:
+        """Compare each of the server's backends with NumPy, and time it.
+
+        This takes some tens of seconds. A check that fails is reported, and raises no error.
+
+        Returns:
+            A `SelfTest`, with the versions, checks and timings that a bug report needs.
+        """
+        return self._ask(
+            results.SelfTest, self._service.RunSelfTest, service_pb2.RunSelfTestRequest()
+        )
+
     def create_model(self, model: ModelLike) -> StoredModel:
         """Check a model, and store it on the server.
 

@@ -27,7 +27,8 @@ import memifs
 from scripts.nvrtc import parameter_bytes
 from support import builds
 
-ALLOCATE, FREE, WRITE, READ, ZERO, COPY, SORT, LAUNCH, WAIT = range(9)  # as in host_device.cpp
+# As in host_device.cpp.
+ALLOCATE, FREE, WRITE, READ, ZERO, COPY, SORT, LAUNCH, WAIT, REACHED = range(10)
 OUT_OF_MEMORY, NO_CONTEXT, ILLEGAL_ADDRESS = 2, 201, 700  # CUDA's statuses
 _GRAIN = 512  # bytes, to which CuPy's pool rounds each allocation
 _ENVIRONMENT = {
@@ -154,16 +155,17 @@ class Double:
     """Set `budget` to the bytes that the device has, or `launches_left` for a lasting fault.
 
     `edit` changes the source for the host alone, and `mutant` picks a change in such a source.
+    A launch that takes `watchdog` seconds of processor time is a lasting fault.
     `launched` counts each kernel's launches, `refused` counts allocations that found no room, and
     `peak` is the most memory that was in use.
     """
 
     __version__ = "0.0"
 
-    def __init__(self, sanitizer="", edit=lambda code: code, mutant=-1, seed=0):
+    def __init__(self, sanitizer="", edit=lambda code: code, mutant=-1, watchdog=30):
         self._real, self._sanitizer, self._edit = builds.real_cupy(), sanitizer, edit
         builds.compiler()
-        self._seed, self._environment = seed, _ENVIRONMENT | {"MUTANT": str(mutant)}
+        self._arguments = str(mutant), str(watchdog)
         self._errors, self._process = TemporaryFile("a+b"), None  # noqa: SIM115
         self._dead, self._has_failed = deque(), False
         self.lock, self.thread, self.streams, self.blocks_at = RLock(), local(), [], {}
@@ -205,6 +207,11 @@ class Double:
     def complaints(self):
         self._errors.seek(0)
         return self._errors.read().decode(errors="replace")
+
+    def mutants_reached(self, count):
+        """The numbers of the mutants whose code has run since this was last asked."""
+        with self.lock:
+            return np.flatnonzero(list(self.ask(_words(REACHED, 0, count), count))).tolist()
 
     # The child process.
 
@@ -335,11 +342,11 @@ class Double:
         # Some kernels randomise addresses more than the sanitizers of older compilers can bear.
         fixed = [shutil.which("setarch"), "-R"] if self._sanitizer and _can_fix_addresses() else []
         self._process = subprocess.Popen(
-            [*fixed, program, str(self._seed)],
+            [*fixed, program, *self._arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            env=self._environment,
+            env=_ENVIRONMENT,
         )
 
     def _launch(self, name, number, grid, block, arguments):

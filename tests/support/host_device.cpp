@@ -42,7 +42,6 @@ constexpr unsigned MOST_ARRAYS = 16;     // of shared memory, in the whole sourc
 constexpr size_t STACK_BYTES = 128 << 10;  // with room for a sanitizer's report
 constexpr unsigned SWITCH_ODDS = 16;  // one atomic in so many lets another thread run first
 constexpr int GARBAGE = 0xA5;
-constexpr time_t WATCHDOG_SECONDS = 30;  // of processor time, for one launch
 
 struct Fiber {
   void* jump[5];
@@ -68,6 +67,7 @@ static unsigned ready_count, unfinished, blocks, threads, *order, arrays;
 static size_t array_bytes[MOST_ARRAYS];
 static Word random_state, launch_clock, finish_clock;
 static void (*body)();
+static time_t watchdog_seconds;  // of processor time, for one launch
 
 [[noreturn]] static void fail(const char* complaint) {
   fprintf(stderr, "%s\n", complaint);
@@ -166,7 +166,7 @@ HARDWARE static void run_grid(unsigned block_count, unsigned thread_count, void 
     }
   }
   unfinished = ready_count, host.identity = __tsan_get_current_fiber();
-  itimerval watchdog = {{}, {WATCHDOG_SECONDS, 0}};
+  itimerval watchdog = {{}, {watchdog_seconds, 0}};
   setitimer(ITIMER_VIRTUAL, &watchdog, nullptr);
   __tsan_release(&launch_clock);
   pause();
@@ -231,8 +231,10 @@ template <class T> T __ldcg(const T* p) {
   return __atomic_load_n(p, __ATOMIC_RELAXED);
 }
 
-// Which of the changes in a source from scripts/mutations.py is in force.
-static const int MUTANT = getenv("MUTANT") ? atoi(getenv("MUTANT")) : -1;
+// For a source from scripts/mutations.py: the one mutant in force, and those whose code has run.
+static int mutant;
+static char reached[4096];
+HARDWARE static bool is_in_force(int number) { return reached[number] = 1, number == mutant; }
 
 #include "kernels.cu"
 
@@ -265,10 +267,10 @@ static void launch(void (*entry)(i64, Call)) {
 }
 
 // As in cupy_double.py.
-enum Command { ALLOCATE, FREE, WRITE, READ, ZERO, COPY, SORT, LAUNCH, WAIT };
+enum Command { ALLOCATE, FREE, WRITE, READ, ZERO, COPY, SORT, LAUNCH, WAIT, REACHED };
 
 int main(int, char** arguments) {
-  device::random_state = atoi(arguments[1]);
+  mutant = atoi(arguments[1]), device::watchdog_seconds = atoi(arguments[2]);
   for (;;) {
     u64 command = word(), first = word(), size = word();
     char* place = (char*)first;
@@ -283,6 +285,7 @@ int main(int, char** arguments) {
     if (command == COPY) memcpy(place, (char*)word(), size);
     if (command == SORT) std::sort((u64*)place, (u64*)(place + size));
     if (command == WAIT) answer(&command, sizeof command);
+    if (command == REACHED) answer(reached, size), memset(reached, 0, size);
     u64 number = 0;
 #define ENTRY(kernel) \
   if (command == LAUNCH && first == number++) launch(kernel);

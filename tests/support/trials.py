@@ -38,6 +38,7 @@ ADDRESS, THREAD = "address,undefined", "thread"
 # With these, a small case has many blocks, several turns of each loop, and many launches.
 _SMALL_BLOCK, _SMALL_LIMITS = 16, {"pieces": 150, "steps": 60, "leaves": 100, "samples": 20_000}
 _MOST_LAUNCHES = 3000  # in one case. A mutant that goes on for ever is stopped here.
+_WATCHDOG = 5  # seconds. A sound launch in these cases takes under one.
 _PATIENCE = 60  # seconds that one thread waits for another
 _LOPSIDED = {"maps": [{"scale": 0.9, "offset": [0, 0]}, {"scale": 0.1, "offset": [0.9, 0.5]}]}
 
@@ -212,21 +213,42 @@ def _expected(name):
     return CASES[name](NumpyBackend())
 
 
-def kernel_fault(sanitizer, mutant=-1, *, is_small=True):
-    """The first thing that goes wrong in the cases, or nothing. Also the kernels that ran."""
-    how = {"sanitizer": sanitizer, "edit": _switchable, "mutant": mutant}
+_switchable = cache(mutations.switchable)
+
+
+def _outcomes(names, sanitizer, mutant=-1, *, is_small=True):
+    """After each of these cases: its name, what went wrong, and the stand-in."""
+    how = {"sanitizer": sanitizer, "edit": _switchable, "mutant": mutant, "watchdog": _WATCHDOG}
     with on_double(**how) as (double, backend), pytest.MonkeyPatch.context() as patch:
         if is_small:
             patch.setattr(cuda, "BLOCK", _SMALL_BLOCK)
             backend.limits = LaunchLimits(**vars(backend.limits) | _SMALL_LIMITS)
-        for name, case in CASES.items():
+        for name in names:
             double.launches_left = _MOST_LAUNCHES
-            if fault := fault_in(case, backend, _expected(name)) + double.complaints():
-                return f"{name}: {fault}", set(double.launched)
-        return "", set(double.launched)
+            yield (
+                name,
+                fault_in(CASES[name], backend, _expected(name)) + double.complaints(),
+                double,
+            )
 
 
-_switchable = cache(mutations.switchable)
+@cache
+def sound_run(sanitizer, is_small):
+    """Checks that sound kernels pass every case. Gives the mutants whose code each case runs."""
+    reached, count = {}, len(mutations.kernel_mutants(cuda.source()))
+    with closing(_outcomes(CASES, sanitizer, is_small=is_small)) as outcomes:
+        for name, fault, double in outcomes:
+            assert not fault, f"{name}: {fault}"
+            reached[name] = double.mutants_reached(count)
+    assert set(double.launched) == set(cuda.kernel_names())
+    return reached
+
+
+def fault_of(mutant, sanitizer):
+    """The first thing that goes wrong with a mutant in force, or nothing."""
+    names = [name for name, reached in sound_run(sanitizer, True).items() if mutant in reached]
+    with closing(_outcomes(names, sanitizer, mutant)) as outcomes:
+        return next((f"{name}: {fault}" for name, fault, _ in outcomes if fault), "")
 
 
 # Each of the following takes a stand-in and its backend, and raises if a wait is missing.

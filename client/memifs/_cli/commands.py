@@ -29,6 +29,7 @@ COMMANDS = {
     "fit": "measurement",
     "serve": "serving",
     "info": "serving",
+    "selftest": "selftest",
     "models": "files",
     "jobs": "rendering",
 }

@@ -124,6 +124,81 @@ class ServerInfo(_Result):
 
 
 @dataclass(frozen=True)
+class Version(_Result):
+    """Some software on a server.
+
+    Attributes:
+        name: Such as "NumPy" or "CUDA driver".
+        version: As that software gives it.
+    """
+
+    name: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Check(_Result):
+    """One comparison of a backend with NumPy.
+
+    Attributes:
+        name: The work that both did.
+        passed: Whether the results were the same, bit for bit.
+        fault: What went wrong, otherwise.
+    """
+
+    name: str
+    passed: bool
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Timing(_Result):
+    """How long a backend took.
+
+    Attributes:
+        name: The work that it did, on one thread.
+        seconds: The wall time.
+    """
+
+    name: str
+    seconds: float
+
+
+@dataclass(frozen=True)
+class BackendTest(_Result):
+    """How one backend did in a self-test.
+
+    Attributes:
+        name: "cuda", "native" or "numpy".
+        device: What it runs on. Empty if the server does not have it.
+        reason: Why it is not used, if it is not.
+        checks: Each `Check`. NumPy is the reference, so it has none.
+        timings: Each `Timing`, if every check passed.
+    """
+
+    name: str
+    device: str
+    reason: str
+    checks: tuple[Check, ...]
+    timings: tuple[Timing, ...]
+
+
+@dataclass(frozen=True)
+class SelfTest(_Result):
+    """What `Client.selftest` returns.
+
+    Attributes:
+        passed: Whether every check passed. A backend that the server does not have fails none.
+        versions: Each `Version` that a bug report needs.
+        backends: A `BackendTest` for each backend.
+    """
+
+    passed: bool
+    versions: tuple[Version, ...]
+    backends: tuple[BackendTest, ...]
+
+
+@dataclass(frozen=True)
 class Rules(_Result):
     """What `Client.rules` returns.
 

@@ -47,6 +47,11 @@ class MemifsServiceStub(object):
                 request_serializer=memifs_dot_v1_dot_service__pb2.GetServerInfoRequest.SerializeToString,
                 response_deserializer=memifs_dot_v1_dot_service__pb2.ServerInfo.FromString,
                 _registered_method=True)
+        self.RunSelfTest = channel.unary_unary(
+                '/memifs.v1.MemifsService/RunSelfTest',
+                request_serializer=memifs_dot_v1_dot_service__pb2.RunSelfTestRequest.SerializeToString,
+                response_deserializer=memifs_dot_v1_dot_service__pb2.SelfTest.FromString,
+                _registered_method=True)
         self.CreateModel = channel.unary_unary(
                 '/memifs.v1.MemifsService/CreateModel',
                 request_serializer=memifs_dot_v1_dot_model__pb2.CreateModelRequest.SerializeToString,
@@ -180,6 +185,13 @@ class MemifsServiceServicer(object):
 
     def GetServerInfo(self, request, context):
         """The backend, the device and the limits.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RunSelfTest(self, request, context):
+        """Compares each backend with NumPy, and times it. This takes some tens of seconds.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -368,6 +380,11 @@ def add_MemifsServiceServicer_to_server(servicer, server):
                     request_deserializer=memifs_dot_v1_dot_service__pb2.GetServerInfoRequest.FromString,
                     response_serializer=memifs_dot_v1_dot_service__pb2.ServerInfo.SerializeToString,
             ),
+            'RunSelfTest': grpc.unary_unary_rpc_method_handler(
+                    servicer.RunSelfTest,
+                    request_deserializer=memifs_dot_v1_dot_service__pb2.RunSelfTestRequest.FromString,
+                    response_serializer=memifs_dot_v1_dot_service__pb2.SelfTest.SerializeToString,
+            ),
             'CreateModel': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateModel,
                     request_deserializer=memifs_dot_v1_dot_model__pb2.CreateModelRequest.FromString,
@@ -522,6 +539,33 @@ class MemifsService(object):
             '/memifs.v1.MemifsService/GetServerInfo',
             memifs_dot_v1_dot_service__pb2.GetServerInfoRequest.SerializeToString,
             memifs_dot_v1_dot_service__pb2.ServerInfo.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RunSelfTest(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/memifs.v1.MemifsService/RunSelfTest',
+            memifs_dot_v1_dot_service__pb2.RunSelfTestRequest.SerializeToString,
+            memifs_dot_v1_dot_service__pb2.SelfTest.FromString,
             options,
             channel_credentials,
             insecure,

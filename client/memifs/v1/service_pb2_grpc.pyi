@@ -42,6 +42,8 @@ class MemifsServiceStub:
     def __new__(cls, channel: _aio.Channel) -> MemifsServiceAsyncStub: ...
     GetServerInfo: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetServerInfoRequest, _service_pb2.ServerInfo]
     """The backend, the device and the limits."""
+    RunSelfTest: _grpc.UnaryUnaryMultiCallable[_service_pb2.RunSelfTestRequest, _service_pb2.SelfTest]
+    """Compares each backend with NumPy, and times it. This takes some tens of seconds."""
     CreateModel: _grpc.UnaryUnaryMultiCallable[_model_pb2.CreateModelRequest, _model_pb2.StoredModel]
     """Checks a model and stores it durably."""
     GetModel: _grpc.UnaryUnaryMultiCallable[_model_pb2.GetModelRequest, _model_pb2.Model]
@@ -100,6 +102,8 @@ class MemifsServiceAsyncStub(MemifsServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     GetServerInfo: _aio.UnaryUnaryMultiCallable[_service_pb2.GetServerInfoRequest, _service_pb2.ServerInfo]  # type: ignore[assignment]
     """The backend, the device and the limits."""
+    RunSelfTest: _aio.UnaryUnaryMultiCallable[_service_pb2.RunSelfTestRequest, _service_pb2.SelfTest]  # type: ignore[assignment]
+    """Compares each backend with NumPy, and times it. This takes some tens of seconds."""
     CreateModel: _aio.UnaryUnaryMultiCallable[_model_pb2.CreateModelRequest, _model_pb2.StoredModel]  # type: ignore[assignment]
     """Checks a model and stores it durably."""
     GetModel: _aio.UnaryUnaryMultiCallable[_model_pb2.GetModelRequest, _model_pb2.Model]  # type: ignore[assignment]
@@ -161,6 +165,14 @@ class MemifsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_service_pb2.ServerInfo, _abc.Awaitable[_service_pb2.ServerInfo]]:
         """The backend, the device and the limits."""
+
+    @_abc_1.abstractmethod
+    def RunSelfTest(
+        self,
+        request: _service_pb2.RunSelfTestRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.SelfTest, _abc.Awaitable[_service_pb2.SelfTest]]:
+        """Compares each backend with NumPy, and times it. This takes some tens of seconds."""
 
     @_abc_1.abstractmethod
     def CreateModel(

@@ -48,6 +48,14 @@ class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
         info = ServerInfo(VERSION, backend.name, backend.device, backends.describe(), limits)
         return to_message(service_pb2.ServerInfo, info)
 
+    def RunSelfTest(
+        self, request: service_pb2.RunSelfTestRequest, context: grpc.ServicerContext
+    ) -> service_pb2.SelfTest:
+        from memifs_service.selftest.report import self_test
+
+        with self.resources.compute.slot():
+            return to_message(service_pb2.SelfTest, self_test(self.resources.renderer.backends))
+
     def CreateModel(
         self, request: model_pb2.CreateModelRequest, context: grpc.ServicerContext
     ) -> model_pb2.StoredModel:

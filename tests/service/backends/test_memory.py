@@ -11,6 +11,8 @@ from support import reference
 from support.cupy_double import client_on_double
 
 BUDGET = 1 << 20
+# A model's first window of boxes cannot be divided, and is largest in space.
+LARGER_BUDGETS = {"boxes of a model": 8 << 20, "boxes of a model in space": 16 << 20}
 RANDOM = np.random.default_rng(0)
 POINTS = RANDOM.random((100_000, 2)) ** 2
 PIXELS = RANDOM.integers(1, 9, (1100, 1300), np.uint8) * (RANDOM.random((1100, 1300)) < 0.1)
@@ -37,6 +39,7 @@ TASKS = {
         "three-pairs", algorithm="deterministic", **COLOUR
     ).tobytes(),
     "boxes of a model": boxes("weighted-pairs"),
+    "boxes of a model in space": boxes("tetrahedron"),
     "boxes of points": boxes(POINTS),
     "boxes of a picture": boxes(memifs.Picture(PIXELS)),
     "distance": lambda client: client.distance("gasket", "three-pairs"),
@@ -47,15 +50,14 @@ TASKS = {
 @pytest.mark.parametrize("name", TASKS)
 def test_a_task_gives_the_same_result_in_little_memory(client, name):
     with client_on_double() as (double, small):
-        # A model's box count fits the usual budget too, but in batches so small that it is slow.
-        double.budget = 4 * BUDGET if name == "boxes of a model" else BUDGET
+        double.budget = LARGER_BUDGETS.get(name, BUDGET)
         assert TASKS[name](small) == TASKS[name](client)
         assert double.refused
         assert small.info().backend == "cuda"
 
 
 def test_so_do_many_tasks_at_once(client):
-    tasks = [task for name, task in TASKS.items() if name != "boxes of a model"]
+    tasks = [task for name, task in TASKS.items() if name not in LARGER_BUDGETS]
     with client_on_double() as (double, small), ThreadPoolExecutor(len(tasks)) as threads:
         double.budget = BUDGET
         assert list(threads.map(lambda task: task(small), tasks)) == [x(client) for x in tasks]

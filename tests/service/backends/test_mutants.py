@@ -38,9 +38,9 @@ def test_each_mutant_that_is_named_still_exists():
     [(trials.ADDRESS, True), (trials.ADDRESS, False), (trials.THREAD, True)],
 )
 def test_kernels_are_clean_under_the_sanitizers(sanitizer, is_small):
-    fault, launched = trials.kernel_fault(sanitizer, is_small=is_small)
-    assert fault == ""
-    assert launched == set(cuda.kernel_names())
+    reached = trials.sound_run(sanitizer, is_small)
+    tried = {number for numbers in reached.values() for number in numbers}
+    assert [each.name for each in KERNEL_MUTANTS if each.number not in tried] == []
 
 
 @pytest.mark.parametrize("trial", trials.WAITS)
@@ -53,7 +53,7 @@ def test_the_backend_waits_where_it_must(trial):
 @pytest.mark.parametrize("mutant", chosen(KERNEL_MUTANTS))
 def test_a_broken_kernel_is_caught(mutant):
     sanitizers = [trials.ADDRESS, trials.THREAD] if mutant.kind == "bound" else [trials.THREAD]
-    faults = (trials.kernel_fault(each, mutant.number)[0] for each in sanitizers)
+    faults = (trials.fault_of(mutant.number, each) for each in sanitizers)
     fault = next(filter(None, faults), "")
     if mutant.name in EQUIVALENT:
         assert not fault, "it is listed as equivalent"
