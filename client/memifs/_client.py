@@ -270,7 +270,7 @@ class Client:
             model: The model, in any form that `Client` lists.
 
         Returns:
-            A `Classification`, whose `class_` is "finite", "infinite" or "none".
+            A `Classification`, whose `class_` is "finite", "infinite", "none" or "undecided".
 
         Raises:
             LimitError: The class is finite, but there are too many compositions to list.

@@ -10,6 +10,7 @@ import numpy as np
 from memifs._core.errors import InputError, LimitError, quoted
 from memifs._core.limits import SLOWEST_RATIO, check_limit
 from memifs._core.model import Model
+from memifs_service.arrays import distinct
 from memifs_service.geometry.contraction import (
     Contraction,
     average_contraction,
@@ -25,6 +26,7 @@ from memifs_service.geometry.measure import (
     is_weighted,
     weighted_measure,
 )
+from memifs_service.geometry.placement import Placement, in_doubles
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.graph import Graph
 from memifs_service.words.rules import compile_rules
@@ -36,26 +38,33 @@ T = TypeVar("T")
 _LARGEST_LYAPUNOV = -1e-3
 _NATS_TO_A_MILLIONTH = 14  # log(10^6), rounded up: a point is then placed well within a pixel
 _LEAST_NATS_A_STEP = 1e-12  # keeps the number of steps positive and finite
+_LOOSEST_START = 1e6  # a box this much larger than the set would be slow to tighten
 
 
 class System:
     """A model, made ready for computing.
 
-    `automaton` is the minimal automaton of its addresses, and `maps` are its maps in doubles.
-    `contraction` proves that they contract, or is None if they do so only on average.
+    `automaton` is the minimal automaton of its addresses. `maps` are its maps in doubles, in the
+    normal coordinates of `placement`. `contraction` proves that they contract, or is None if they
+    do so only on average. A system that is derived from another may be given its automaton and its
+    measure, in place of the model's rules and weights.
 
     Raises InputError if the rules leave nothing, or if the maps diverge.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(
+        self, model: Model, automaton: Graph | None = None, measure: Measure | None = None
+    ) -> None:
         self.model = model
         self.alphabet = Alphabet.of(model.maps)
-        self.automaton = compile_rules(model)
+        self.automaton = automaton or compile_rules(model)
         if not self.automaton.size:
             raise InputError("the attractor is empty: no endless address obeys the rules")
-        self.maps = Maps.exactly(model.maps).rounded()
+        self.placement, exact = Placement.of(model.maps, distinct(self.automaton.letter))
+        self.maps = in_doubles(exact)
+        self.is_weighted = measure is not None or is_weighted(model)
         self.contraction = prove_contraction(self.automaton, self.maps)
-        self._known: dict[Hashable, object] = {}
+        self._known: dict[Hashable, object] = {"weighted": measure} if measure else {}
         if self.contraction is None and self.lyapunov_exponent() > _LARGEST_LYAPUNOV:
             raise InputError(
                 f"the maps diverge, or do not contract even on average: {self._worst_map()}"
@@ -69,6 +78,10 @@ class System:
         if key not in self._known:
             self._known[key] = compute()
         return cast(T, self._known[key])
+
+    def maps_as_stated(self) -> Maps:
+        """In doubles, in the model's own coordinates, for what must meet other data there."""
+        return self.remember("as stated", lambda: Maps.exactly(self.model.maps).rounded())
 
     def _worst_map(self) -> str:
         """A clause for error messages, which names the map that stretches most."""
@@ -126,7 +139,7 @@ class System:
 
     def measure(self) -> Measure:
         """The model's own measure: that of its weights if it has any, and else the even one."""
-        if not is_weighted(self.model):
+        if not self.is_weighted:
             return self.even_measure()
         return self.remember("weighted", lambda: weighted_measure(self.model, self.automaton))
 
@@ -147,6 +160,8 @@ class System:
 
         def compute() -> Extent:
             outer = self.unrestricted_extent()
+            if outer and outer.half.max() > _LOOSEST_START:  # from maps that no address uses
+                outer = None
             has_no_rules = graph.size == 1 and len(graph.letter) == len(self.maps)
             if outer and has_no_rules:
                 return outer

@@ -38,3 +38,8 @@ def square(**rules):
 def line(ratios, **rules):
     """Maps of the line with these ratios, set apart from one another."""
     return {"maps": [{"scale": r, "offset": [i]} for i, r in enumerate(ratios)], **rules}
+
+
+def case(name):
+    """An input that is easy to get wrong, such as "theory/near.json"."""
+    return FOLDER / "cases" / name

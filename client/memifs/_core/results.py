@@ -248,6 +248,7 @@ class Classification(_Result):
 
     Attributes:
         class_: How many compositions make the set with no rules: "finite", "infinite" or "none".
+            It is "undecided" where pieces overlap, so that addresses do not settle it.
         memory: The length of the longest minimal forbidden word, less one. None if no finite list
             of words states the rules.
         romes: The labels of the maps that send the whole set into itself.
@@ -273,7 +274,8 @@ class Reduction(_Result):
         method: The method that was used.
         maps: The number of its maps.
         allowed_pairs: The number of its allowed words of two letters.
-        lower_bound: For "minimal": no one-step system of compositions has fewer maps.
+        lower_bound: For "minimal": no one-step system of compositions has fewer maps. It is at
+            most 2 unless convex hulls show that the pieces do not overlap.
         proven_minimal: For "minimal": whether `maps` meets that bound.
         error_bound: For "memoryless": a bound on the Hausdorff distance from the true set.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.

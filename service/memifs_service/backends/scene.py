@@ -11,7 +11,7 @@ from uuid import uuid4
 import numpy as np
 
 from memifs._core.limits import SLOWEST_RATIO, check_limit
-from memifs_service.arrays import Floats, Ints
+from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.cover import Scatter, Windows
 from memifs_service.backends.calls.descent import Cut, Pieces, Tree
@@ -19,7 +19,9 @@ from memifs_service.backends.calls.record import Buffer
 from memifs_service.backends.calls.walk import POOL_ERROR, Probe, Walk
 from memifs_service.geometry.contraction import average_contraction
 from memifs_service.geometry.maps import Maps
-from memifs_service.geometry.measure import Measure, equal_measure, is_weighted
+from memifs_service.geometry.measure import Measure, equal_measure
+from memifs_service.geometry.placement import Placement
+from memifs_service.geometry.view import fractions
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 
@@ -61,15 +63,17 @@ class _PoolKind(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A point z of the frame is origin + radius · z in the model. A line is the plane's x axis.
+    """A point z of the frame is origin + radius · z in normal coordinates. A line is the x axis.
 
-    `tree` holds the tables on the host. A walker takes roughly `steps` steps.
+    `placement` leads on to the model's coordinates. `tree` holds the tables on the host. A
+    walker takes roughly `steps` steps.
     """
 
     measure: Measure
     maps: Maps
     origin: Floats
     radius: Floats
+    placement: Placement
     tree: Tree
     steps: float
     key: str = field(default_factory=lambda: uuid4().hex)
@@ -87,6 +91,10 @@ class Scene:
     def branching(self) -> int:
         """The most edges that leave one state."""
         return int(np.diff(self.tree.first).max())
+
+    def frame_in_model(self) -> tuple[Array, Array]:
+        """The frame's centre and half-sides in the model's coordinates, as fractions."""
+        return self.placement.in_model(self.origin), self.placement.unit * fractions(self.radius)
 
     def tree_on(self, backend: Backend) -> Tree:
         tables = backend.resident(
@@ -181,7 +189,7 @@ def chaos_scene(system: System) -> Scene:
 
 def even_scene(system: System) -> Scene:
     """With a measure that fills the set evenly, whatever the weights."""
-    if not is_weighted(system.model):
+    if not system.is_weighted:
         return chaos_scene(system)
     return system.remember("even scene", lambda: _scene(system, system.even_measure()))
 
@@ -212,7 +220,7 @@ def _scene(system: System, measure: Measure) -> Scene:
     )
     if not system.descends:
         tree = replace(tree, frame=_UNBOUNDED_FRAME)
-    return Scene(measure, maps, origin, radius, tree, steps)
+    return Scene(measure, maps, origin, radius, system.placement, tree, steps)
 
 
 def _walk_steps(system: System, measure: Measure) -> float:

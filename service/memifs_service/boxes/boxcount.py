@@ -17,6 +17,7 @@ from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
+from memifs_service.theory.normal_form import of_measure, of_set
 from memifs_service.theory.spectrum import checked_orders
 
 # With an interval this narrow after a first look, more levels in full are worth their cost.
@@ -44,8 +45,9 @@ def count_model(
     system: System, orders: Sequence[float], backend: Backend, threads: int = 1
 ) -> BoxCount:
     """Counts the boxes that the set meets, whatever its weights. Those decide D_q for q ≠ 0."""
-    system.descending("box counting")
-    orders, boxes = checked_orders(orders), ModelBoxes(backend, system)
+    form = of_set(system)
+    form.system.descending("box counting")
+    orders, boxes = checked_orders(orders), ModelBoxes(backend, form.system)
     threads = min(threads, backend.most_threads)
 
     def fitted(counts: Ints, variances: Floats | None = None) -> BoxCount:
@@ -80,11 +82,17 @@ def count_model(
         )
         return replace(result, warnings=(*result.warnings, note))
 
-    tasks = (dimension, boxes.masses if any(orders) else list)
+    def weighed() -> list[Masses]:
+        return boxes.masses(of_measure(system).system) if any(orders) else []
+
+    tasks = dimension, weighed
     result, masses = in_parallel(lambda task: task(), tasks, threads, len(tasks))
     assert isinstance(result, BoxCount) and isinstance(masses, list)
     renyi = {q: _model_renyi(masses, q) for q in orders if q}
-    return _with_renyi(result, orders, renyi)
+    notes = form.warnings
+    if any(orders) and any(each.weight == 0 for each in system.model.maps):
+        notes += ("maps of weight zero count towards the dimension, but not towards D_q for q ≠ 0",)
+    return _with_renyi(replace(result, warnings=result.warnings + notes), orders, renyi)
 
 
 def _model_renyi(masses: list[Masses], q: float) -> float:

@@ -62,10 +62,11 @@ class ModelBoxes:
     """A grid over the set's frame, whose level 0 is one box of the side `side`."""
 
     def __init__(self, backend: Backend, system: System) -> None:
-        self._backend, self._system, self._d = backend, system, system.maps.d
+        self._backend, self._d = backend, system.maps.d
         self._scene = scene = even_scene(system)
         self._sides = 2 * fitted_sides(scene.radius[: self._d])
-        self.side, self._deepest = float(self._sides.max()), _DEEPEST[self._d]
+        self.side = float(self._sides.max()) * float(system.placement.unit)
+        self._deepest = _DEEPEST[self._d]
         roots, octaves = self._roots(scene), self._deepest + _FINER_LEVELS + _WINDOW_BITS
         sides = 2 * roots.map[:, :-1, 0].diagonal() / _ROUNDING
         # About how many pieces are the size of a box, at each half-level and at each level.
@@ -79,10 +80,11 @@ class ModelBoxes:
     def _roots(self, scene: Scene) -> Pieces:
         """The set in the unit cube. A line runs along the middle of a square."""
         scale, offset = np.zeros(scene.d), np.full(scene.d, 0.5)
-        corner = scene.origin - self._scene.origin + self._scene.radius
-        scale[: self._d], offset[: self._d] = (
-            x[: self._d] / self._sides for x in (scene.radius, corner)
+        (centre, radius), (own_centre, own_radius) = (
+            x.frame_in_model() for x in (scene, self._scene)
         )
+        for values, lengths in (scale, radius), (offset, centre - own_centre + own_radius):
+            values[: self._d] = (lengths / self._scene.placement.unit)[: self._d] / self._sides
         return scene.roots(scale, offset)
 
     def _level_with(self, pieces: float) -> int:
@@ -164,9 +166,9 @@ class ModelBoxes:
         finer = min(self._level_with(_FINER_GROWTH * self._pieces[level]) - level, _FINER_LEVELS)
         return stage.marked(_ROUNDING * 0.5 ** (finer + 1))
 
-    def masses(self) -> list[Masses]:
-        """For each level from 0, under the measure that pictures show. No chance is involved."""
-        backend, scene, d = self._backend, chaos_scene(self._system), self._d
+    def masses(self, system: System) -> list[Masses]:
+        """For each level from 0, under a system's measure on this set. Nothing is random."""
+        backend, scene, d = self._backend, chaos_scene(system), self._d
         steps = int(self._cut_sizes.searchsorted(_WEIGHED_PIECES, "right")) - 1
         boxes = np.minimum(self._pieces, 2.0 ** (d * np.arange(len(self._pieces))))
         levels = min(

@@ -14,8 +14,9 @@ from memifs_service.geometry.measure import is_weighted, map_weights
 from memifs_service.geometry.tolerances import TINY
 from memifs_service.geometry.view import Box
 from memifs_service.system import System
+from memifs_service.theory.memoryless import class_of_set
 from memifs_service.theory.reduction import reduce_memory
-from memifs_service.words import language, returns
+from memifs_service.words import language
 from memifs_service.words.perron import edge_frequencies
 from memifs_service.words.rules import pair_factors
 
@@ -50,7 +51,7 @@ def fractint(system: System) -> Exported:
     name = re.sub(r"[^A-Za-z0-9_.-]+", "_", system.model.name)[:_FRACTINT_NAME_LENGTH] or "memifs"
     notes: tuple[str, ...] = ()
     if system.automaton.size > 1:
-        if (kind := returns.class_of(system.automaton)) != "finite":
+        if (kind := class_of_set(system).name) != "finite":
             hint = (
                 "reduce --method memoryless comes close"
                 if kind == "infinite"
@@ -64,7 +65,7 @@ def fractint(system: System) -> Exported:
         system, notes = System(reduction.model), reduction.warnings
     elif pair_factors(system.model) is not None:
         notes = ("Fractint has no transitions, so each map gets its average chance",)
-    maps, chance = system.maps.padded(), _frequencies(system)
+    maps, chance = system.maps_as_stated().padded(), _frequencies(system)
     rows = [
         np.r_[maps.linear[i].ravel(), maps.offset[i], chance[i].round(_CHANCE_DECIMALS)]
         for i in system.automaton.letter
@@ -96,7 +97,7 @@ def flame(system: System, default_view: Callable[[System, int], Box]) -> Exporte
     weight, chaos = _weights_and_chaos(system)
     title = {"name": "".join(filter(str.isprintable, name)) or "memifs"}
     root = ElementTree.Element("flame", title | _camera(default_view(system, _FLAME_SIDE)))
-    coefficients, used = system.maps.padded().augmented(), np.flatnonzero(weight)
+    coefficients, used = system.maps_as_stated().padded().augmented(), np.flatnonzero(weight)
     for place, i in enumerate(used):
         (a, b, e), (c, d, f) = coefficients[i].tolist()
         xform = {

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import combinations, product
 from threading import Lock
 
 import numpy as np
@@ -18,7 +19,7 @@ from memifs_service.geometry.tolerances import TINY
 
 FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
 
-_TURN_BITS = 128  # over twice a double's 53, so that rounding once more to a double does no harm
+TURN_BITS = 128  # over twice a double's 53, so that rounding once more to a double does no harm
 _DOUBLE_ERROR = Fraction(1, 10**15)  # of a sum of products of numbers that were typed as doubles
 _LONG_DENOMINATOR = 10**13  # a decimal with more places than this was most likely cut short
 
@@ -31,7 +32,7 @@ class Maps(Columns):
     offset: Array
 
     @staticmethod
-    def exactly(maps: Sequence[Map], bits: int = _TURN_BITS) -> Maps:
+    def exactly(maps: Sequence[Map], bits: int = TURN_BITS) -> Maps:
         """As arrays of fractions. Only a turn is rounded, to `bits` bits."""
         linear = np.array([exact_matrix(each, bits) for each in maps], object)
         return Maps(linear, np.array([each.offset for each in maps], object))
@@ -105,7 +106,7 @@ def times(matrices: Array, vectors: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def turn(degrees: Fraction, bits: int = _TURN_BITS) -> tuple[Fraction, Fraction]:
+def turn(degrees: Fraction, bits: int = TURN_BITS) -> tuple[Fraction, Fraction]:
     """The cosine and sine, exact at right angles and otherwise to `bits` bits."""
     if degrees % 90 == 0:
         cos, sin = [(1, 0), (0, 1), (-1, 0), (0, -1)][degrees // 90 % 4]
@@ -119,7 +120,7 @@ def turn(degrees: Fraction, bits: int = _TURN_BITS) -> tuple[Fraction, Fraction]
     return cosine, sine
 
 
-def exact_matrix(each: Map, bits: int = _TURN_BITS) -> Sequence[Sequence[Fraction]]:
+def exact_matrix(each: Map, bits: int = TURN_BITS) -> Sequence[Sequence[Fraction]]:
     """The linear part, whether it was stated as a matrix, or as a scale and a turn about z."""
     checkpoint()
     if each.matrix is not None:
@@ -153,6 +154,27 @@ def is_rounded(each: Map) -> bool:
     entries = [x for row in each.matrix for x in row if x]
     mixes_axes = len(entries) > len(each.matrix)
     return mixes_axes and any(x.denominator > _LONG_DENOMINATOR for x in entries)
+
+
+def determinant(matrix: Array) -> Fraction:
+    """Of a small matrix of fractions, by Laplace's expansion."""
+    if len(matrix) == 1:
+        return Fraction(matrix[0, 0])
+    minors = (determinant(np.delete(matrix[1:], k, axis=1)) for k in range(len(matrix)))
+    return sum(((-1) ** k * matrix[0, k] * minor for k, minor in enumerate(minors)), Fraction(0))
+
+
+def rank(each: Map) -> int:
+    """The dimension of the map's image, exactly."""
+    d = len(each.offset)
+    if each.scale is not None:
+        return d if each.scale else 0
+    matrix = np.array(exact_matrix(each), object)
+    for size in range(d, 0, -1):
+        for rows, columns in product(combinations(range(d), size), repeat=2):
+            if determinant(matrix[np.ix_(rows, columns)]):
+                return size
+    return 0
 
 
 def log_of(number: Fraction) -> float:

@@ -20,7 +20,7 @@ from memifs_service.words.rules import compile_rules, pair_factors
 # A floor gives each of a state's n edges a chance of at least about floor/n, so that no part of the
 # set is missing from a picture. It trades the evenness of the rest against that part's visibility.
 _EVEN_FLOOR = 0.02
-_WEIGHTED_FLOOR = _EVEN_FLOOR / 10  # lower, since it bends weights that the user chose
+# Weights that the user chose get no floor.
 
 _SIMILARITY_TOLERANCE = 1e-9  # singular values this close, relatively, count as equal
 _THINNEST = 0.05  # a flat map counts as this wide, relative to its length, so a fern's stem shows
@@ -156,7 +156,7 @@ def weighted_measure(model: Model, automaton: Graph) -> Measure:
     factors = pair_factors(model)
     if not is_irreducible(automaton):
         graph, log_weight = _weighted_edges(automaton, weight, factors)
-        return Measure.of("weights-outermost-first", graph, log_weight, _WEIGHTED_FLOOR)
+        return Measure.of("weights-outermost-first", graph, log_weight)
     histories = _applied_order_automaton(model, automaton, weight)
     applied_factors = None if factors is None else factors.T
     game, log_weight = _weighted_edges(histories, weight, applied_factors, recurrent=True)

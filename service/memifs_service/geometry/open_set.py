@@ -15,8 +15,11 @@ import numpy as np
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats
 from memifs_service.cancellation import checkpoint
+from memifs_service.geometry.extent import anchors
 from memifs_service.geometry.hull import facets, hull_vertices, images, spanning_axes
 from memifs_service.geometry.maps import Maps, is_rounded
+from memifs_service.geometry.paths import Paths
+from memifs_service.geometry.placement import Placement, in_doubles
 from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 
@@ -28,6 +31,9 @@ _TOUCHING = 1e-12  # a gap or an overlap below this may be only the rounding of 
 _SAME_POINT = 1e-9  # well above that; it only picks candidates, which exact arithmetic then tests
 _LARGEST_HULL_ERROR = 0.1  # hulls that are rougher than this can show nothing
 _ERRORS_IN_A_GAP = 4  # each of two hulls may fall short, and that is doubled for safety
+_TOUCHING_PIECE = 1e-6  # and it may be no more than this share of the smallest piece
+_INSIDE = 1e-6  # a point this far inside a hull is not on its boundary
+_PROBED_PIECES = 2000  # of each set, in the search for such a point
 
 # Budgets, which trade time against the systems that are verified.
 _MOST_EDGES = 1500  # a state's edges are compared in pairs
@@ -64,7 +70,7 @@ class _Hulls:
 
 
 def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
-    """For a strongly connected graph of similarities. False means only that it was not shown.
+    """For a graph of similarities. False means only that it was not shown.
 
     The condition asks for a non-empty open set U_s for each state, such that the images T_e(U_t),
     over the edges e from s to t, are disjoint and lie in U_s (Mauldin and Williams, 1988).
@@ -80,9 +86,33 @@ def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
     )
 
 
+def verify_strong_open_set(automaton: Graph, maps: Sequence[Map]) -> bool:
+    """Whether the maps meet the condition with no rules, and each component enters its open set.
+
+    A set that keeps to the boundary can lie on top of another, in a neighbouring piece.
+    """
+    letters, letter = np.unique(automaton.letter, return_inverse=True)
+    used, loops = [maps[i] for i in letters], Graph.loops(np.arange(len(letters)))
+    if len(used) > _MOST_EDGES or not _holds_on_hulls(loops, used):
+        return False
+    normal = in_doubles(Placement.of(used, loops.letter)[1])
+    hulls = _hulls_with_interiors(loops, normal)
+    assert hulls is not None
+    faces = facets(hulls.vertices[0][:, hulls.axes])
+    for _, part in Graph(automaton.first, automaton.source, letter, automaton.target).components():
+        paths, points = Paths.empty(np.arange(part.size), normal.d), anchors(part, normal)
+        for _ in range(_PROBED_PIECES.bit_length()):
+            if part.degree(paths.state).sum() <= _PROBED_PIECES:
+                paths = paths.extended(part, normal)
+        heights = paths.maps(points[paths.state])[:, hulls.axes] @ faces.normal.T + faces.offset
+        if heights.max(axis=1).min() > -_INSIDE * hulls.size:
+            return False
+    return True
+
+
 def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> bool:
-    exact = Maps.exactly(used)
-    maps = exact.rounded()
+    _, exact = Placement.of(used, np.arange(len(used)))
+    maps = in_doubles(exact)
     if not 0 < maps.norms().min() <= maps.norms().max() < 1:
         return False
     hulls = _hulls_with_interiors(graph, maps)
@@ -94,8 +124,10 @@ def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> bool:
     if not contacts:
         return True
     if any(map(is_rounded, used)):
-        # There are no exact maps to ask, so accept if the hulls add little to the tolerance.
-        return bool(hulls.uncertainty < 2 * _TOUCHING * hulls.size)
+        # There are no exact maps to ask, so accept if the hulls add little to the tolerance, and
+        # if that is tiny beside the smallest piece, which could otherwise hide inside another.
+        smallest = maps.norms().min() * min(np.ptp(x, axis=0).max() for x in hulls.vertices)
+        return bool(hulls.uncertainty < min(2 * _TOUCHING * hulls.size, _TOUCHING_PIECE * smallest))
     return _interiors_are_disjoint(graph, exact, hulls, contacts)
 
 

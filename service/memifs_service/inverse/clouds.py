@@ -14,10 +14,12 @@ from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.scene import even_scene
 from memifs_service.cancellation import checkpoint
+from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
 from memifs_service.inverse.hausdorff import model_distance
 from memifs_service.system import System
+from memifs_service.theory.normal_form import of_set
 
 MOST_POINTS = 500_000  # a k-d tree of so many is built and searched in a few seconds
 _OCTAVES = 40  # a model is cut no finer than 2^-40 of its size, which doubles still place well
@@ -41,7 +43,8 @@ class Cloud:
 
 def cloud(shape: Shape, d: int, backend: Backend, most: int = MOST_POINTS) -> Cloud:
     if isinstance(shape, System):
-        return model_cloud(shape, 0, backend, most)
+        form = of_set(shape)
+        return replace(model_cloud(form.system, 0, backend, most), warnings=form.warnings)
     if isinstance(shape, Rows):
         low, high = shape.span()
         return Cloud(*thinned(shape, float((high - low).max()), most))
@@ -91,7 +94,8 @@ def model_cloud(system: System, state: int, backend: Backend, most: int) -> Clou
 
     found, error = backend.run(task)
     points, moved = thinned([found], 2 * radius, 2 * most)
-    return Cloud(points, error + moved)
+    origin, unit = system.placement.origin.astype(float), float(system.placement.unit)
+    return Cloud(origin + unit * points, unit * (error + moved) + ROUNDING * np.abs(origin).max())
 
 
 def thinned(blocks: Iterable[Floats], extent: float, most: int) -> tuple[Floats, float]:
@@ -154,7 +158,9 @@ def distance(first: Shape, second: Shape, backend: Backend, threads: int) -> Dis
     """The farthest that any point of either set is from the other set."""
     d = dimension_of(first, second)
     if isinstance(first, System) and isinstance(second, System):
-        return model_distance(first, second, backend, threads)
+        forms = of_set(first), of_set(second)
+        found = model_distance(forms[0].system, forms[1].system, backend, threads)
+        return replace(found, warnings=tuple(dict.fromkeys(forms[0].warnings + forms[1].warnings)))
     one, other = cloud(first, d, backend), cloud(second, d, backend)
     value, error = hausdorff(one.points, other.points), one.error + other.error
     notes = tuple(dict.fromkeys(one.warnings + other.warnings))

@@ -57,7 +57,7 @@ def measure_collage(system: System, target: Cloud, backend: Backend) -> Collage:
     graph, rate = system.automaton, largest_norm(system)
     parts = _target_by_state(system, target.points, backend)
     gap = max(
-        clouds.hausdorff(part, np.vstack(images(graph, system.maps, parts, s)))
+        clouds.hausdorff(part, np.vstack(images(graph, system.maps_as_stated(), parts, s)))
         for s, part in enumerate(parts)
     )
     return Collage(

@@ -60,7 +60,7 @@ def fit(system: System, shape: Shape, backend: Backend) -> Fit:
     before, d = measure_collage(system, target, backend), system.maps.d
     # Work where the target has unit size, so that all coefficients count alike.
     middle, size = target.points.mean(axis=0), float(np.ptp(target.points, axis=0).max()) or 1.0
-    rough = system.maps.in_frame(middle, np.full(d, size))
+    rough = system.maps_as_stated().in_frame(middle, np.full(d, size))
     maps = _search(system, rough, (target.points - middle) / size)
     improved = _with_maps(system, maps.in_frame(-middle / size, np.full(d, 1 / size)))
     after, notes = measure_collage(improved, target, backend), target.warnings

@@ -19,7 +19,7 @@ from memifs_service.backends.calls.descent import Cut, Pieces, piece_dtype
 from memifs_service.backends.calls.distance import QUERY_WORDS, FindNearest, MakeQueries
 from memifs_service.backends.calls.record import Buffer, from_rows
 from memifs_service.backends.scene import Scene, even_scene
-from memifs_service.geometry.tolerances import ROUNDING
+from memifs_service.geometry.tolerances import ROUNDING, TINY
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 from memifs_service.words.language import witness
@@ -51,19 +51,21 @@ class _Side:
     reach: float
 
     @staticmethod
-    def of(backend: Backend, scene: Scene, origin: Floats, bound: float) -> _Side:
-        reach = float(scene.radius.max())
-        root = scene.roots(scene.radius, scene.origin - origin).to_rows()
-        counts = np.maximum.accumulate(scene.cut_sizes(backend, scene.radius / reach, _OCTAVES))
+    def of(backend: Backend, scene: Scene, frame: Floats, bound: float) -> _Side:
+        """`frame` is the centre and the half-sides of the set's frame."""
+        reach, shape = max(float(frame[1].max()), TINY), scene.radius / scene.radius.max()
+        root = scene.roots(frame[1], frame[0]).to_rows()
+        counts = np.maximum.accumulate(scene.cut_sizes(backend, shape, _OCTAVES))
         sizes = reach * 0.5 ** (np.arange(len(counts)) / 2)
         return _Side(scene, root, sizes, counts, root, np.array([bound]), reach)
 
     def cloud_error(self) -> float:
         """How far the set can be from one point of each piece of a fine cut."""
+        shape = self.scene.radius / self.scene.radius.max()
         centre, half, point = self.scene.tree.boxes.swapaxes(0, 1)
-        farthest = np.linalg.norm((np.abs(point - centre) + half) * self.scene.radius, axis=1).max()
+        farthest = np.linalg.norm((np.abs(point - centre) + half) * shape, axis=1).max()
         size = self.sizes[max(int(self.counts.searchsorted(_CLOUD_POINTS, "right")) - 1, 0)]
-        return float(farthest * size / self.sizes[0])
+        return float(farthest * size)
 
     def count_at(self, reach: float) -> float:
         """About how many pieces the next round would have."""
@@ -144,10 +146,13 @@ def model_distance(first: System, second: System, backend: Backend, threads: int
     if _have_the_same_addresses(first, second):  # the search would have to visit every piece
         return Distance(0.0, 0.0, 0.0)
     one, other = even_scene(first), even_scene(second)
-    upper = float(np.linalg.norm(np.abs(one.origin - other.origin) + one.radius + other.radius))
-    # The sets are placed by doubles, whose rounding grows with their distance from the origin.
-    rounding = ROUNDING * (upper + float(np.abs([one.origin, other.origin]).max()))
-    sides = [_Side.of(backend, scene, one.origin, upper) for scene in (one, other)]
+    # The first frame's centre becomes the origin, and the two sets together get a size of about 1.
+    frames = np.array([one.frame_in_model(), other.frame_in_model()])
+    frames[:, 0] -= frames[0, 0].copy()
+    unit = abs(frames).max()
+    frames, rounding = (frames / unit).astype(float), ROUNDING
+    upper = float(np.linalg.norm(np.abs(frames).sum(axis=(0, 1))))
+    sides = [_Side.of(backend, *pair, upper) for pair in zip((one, other), frames, strict=True)]
     wanted = _CLOUD_SHARE * sum(side.cloud_error() for side in sides)
     finest = max(min(side.sizes[-1] for side in sides), rounding)
     lower = estimate = dropped = slack = 0.0
@@ -169,4 +174,6 @@ def model_distance(first: System, second: System, backend: Backend, threads: int
         largest = max(side.reach for side in sides) or reach
         reach = largest * float(np.clip(goal / (upper - lower), *_SHRINKING))
     estimate = min(max(estimate, lower), upper)
-    return Distance(float(estimate), max(lower - 2 * rounding, 0.0), float(upper + 2 * rounding))
+    found = estimate, max(lower - 2 * rounding, 0.0), upper + 2 * rounding
+    estimate, lower, upper = (float(x * float(unit)) for x in found)
+    return Distance(estimate, lower, upper)

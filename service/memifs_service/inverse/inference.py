@@ -6,7 +6,6 @@ maps with no rules.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -74,7 +73,7 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
     if longest < 0:
         raise InputError("the longest word must have at least one letter")
     bitmap, notes = _placed(ink, system)
-    across = 2 * float((set_scene(system).radius / bitmap.pixel)[:d].max())  # the set, in pixels
+    across = 2 * float((_frame(system)[1] / bitmap.pixel)[:d].max())  # the set, in pixels
     ratio = max(float(system.maps.norms().min()), _LEAST_RATIO)
     visible = _visible_depth(across, ratio)
     affordable = int(np.log(_MOST_WORDS) / np.log(max(len(system.maps), 2)) + _ROUND_UP)
@@ -105,10 +104,15 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
     )
 
 
+def _frame(system: System) -> tuple[Floats, Floats]:
+    origin, radius = set_scene(system).frame_in_model()
+    return origin.astype(float), radius.astype(float)
+
+
 def _placed(ink: Ink, system: System) -> tuple[_Bitmap, tuple[str, ...]]:
     """The ink in the plane, and warnings. With no view, it is taken to show the set's box."""
-    scene = set_scene(system)
-    x0, y0, x1, y1 = map(Fraction, (*scene.origin - scene.radius, *scene.origin + scene.radius))
+    origin, radius = set_scene(system).frame_in_model()
+    x0, y0, x1, y1 = *origin - radius, *origin + radius
     corner, pixel, notes = ink.placed((x0, y0, x1, y1))
     lit = ink.mass > 0
     if system.maps.d == 1:  # one row of pixels, centred on the x axis
@@ -139,11 +143,10 @@ def _incidence(system: System, bitmap: _Bitmap, depth: int, backend: Backend) ->
     """Cut each word's region into pieces at most a pixel wide, and see where their corners fall."""
     scene, n = set_scene(system), len(system.maps)
     height, width = bitmap.lit.shape
-    to_pixels = Maps(
-        np.diag(scene.radius / bitmap.pixel)[None],
-        ((scene.origin - bitmap.corner) / bitmap.pixel)[None],
+    origin, radius = _frame(system)
+    regions = Maps(
+        np.diag(radius / bitmap.pixel)[None], ((origin - bitmap.corner) / bitmap.pixel)[None]
     )
-    regions = to_pixels
     for _ in range(depth):
         parent, letter = np.divmod(np.arange(len(regions) * n), n)
         regions = regions[parent].after(scene.maps[letter])

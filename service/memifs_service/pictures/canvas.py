@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from memifs._core.options import RenderOptions
-from memifs_service.arrays import Floats
+from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import SPARE_CELLS, Counters
 from memifs_service.backends.calls.record import Buffer
@@ -88,7 +88,7 @@ class Canvas:
     def counters(self) -> int:
         return self.width * self.height * self.layers
 
-    def placing(self, camera: Floats, origin: Floats, radius: Floats) -> Maps:
+    def placing(self, camera: Floats, origin: Array, radius: Array) -> Maps:
         """The map from a frame to pixels, with y upwards, in fractions."""
         x0, y0, x1, y1 = self.view
         zoom = np.array([self.width / (x1 - x0), self.height / (y1 - y0)])

@@ -48,7 +48,7 @@ def driven_render(
     options = framing.with_view(system, scene, checked(options, d), backend)
     letters, notes = letters_of(system, symbols.alphabet)
     grid = Canvas.of(options, d, len(letters))
-    placing = grid.placing(camera(d, options.angle), scene.origin, scene.radius)
+    placing = grid.placing(camera(d, options.angle), *scene.frame_in_model())
     if max(abs(placing.linear).max(), abs(placing.offset).max()) > _DRIVEN_PIXELS:
         raise InputError("the view is too small or too far away for a driven IFS")
     placing = placing.rounded()

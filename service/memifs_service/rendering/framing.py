@@ -8,7 +8,7 @@ import numpy as np
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import check_limit
 from memifs._core.options import RenderOptions
-from memifs_service.arrays import Floats, Ints
+from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.fallback import NumpyBackend
 from memifs_service.backends.scene import Scene, chaos_scene
@@ -57,15 +57,16 @@ def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -
         low, near, far, high = np.nanquantile(points, _QUANTILES, axis=0)
         bulk = (far - near).max() or np.inf
         low, high = np.maximum(low, near - bulk / 2), np.minimum(high, far + bulk / 2)
-        return _as_box(low, high, scene.radius.max())
-    low, high = _projected_box(system, scene.measure.graph, scene.measure.start, camera)
-    if scene.measure.name == "weights" and system.contracting("a view").rate > _SLOW_RATE:
-        # Slow maps can draw out spikes that no sample ever reaches.
-        points = _some_points(scene, camera, backend)
-        margin = _SPIKE_MARGIN * np.ptp(points, axis=0).max()
-        low = np.maximum(low, points.min(axis=0) - margin)
-        high = np.minimum(high, points.max(axis=0) + margin)
-    return _as_box(low, high, scene.radius.max())
+    else:
+        low, high = _projected_box(system, scene.measure.graph, scene.measure.start, camera)
+        if scene.measure.name == "weights" and system.contracting("a view").rate > _SLOW_RATE:
+            # Slow maps can draw out spikes that no sample ever reaches.
+            points = _some_points(scene, camera, backend)
+            margin = _SPIKE_MARGIN * np.ptp(points, axis=0).max()
+            low = np.maximum(low, points.min(axis=0) - margin)
+            high = np.minimum(high, points.max(axis=0) + margin)
+    origin = fractions(camera) @ scene.placement.in_model(np.zeros(scene.d))
+    return _placed_box(low, high, scene, origin, scene.placement.unit)
 
 
 def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOptions) -> Box:
@@ -85,7 +86,8 @@ def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOp
     digits = -np.log10(np.clip(system.maps.norms()[word], TINY, 1)).sum()
     check_limit("zoom_digits", digits, "the address zooms in by {} digits")
     fixed = FixedPoint(math.ceil(digits * math.log2(10)) + _SPARE_BITS)
-    piece = fixed.composed(fixed.maps(system), word)
+    origin, unit = scene.placement.in_model(np.zeros(scene.d)), scene.placement.unit
+    piece = fixed.composed(fixed.maps(system, (origin, np.full(scene.d, unit))), word)
     linear, offset = (
         fractions(camera) @ x[0] / (1 << fixed.bits) for x in (piece.linear, piece.offset)
     )
@@ -93,8 +95,7 @@ def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOp
     low, high = _projected_box(
         system, system.automaton, np.array([state]), (linear / scale).astype(float)
     )
-    box = np.array(_as_box(low, high, scene.radius.max())) * scale + np.tile(offset, 2)
-    return box[0], box[1], box[2], box[3]
+    return _placed_box(low, high, scene, fractions(camera) @ origin + unit * offset, unit * scale)
 
 
 def _projected_box(
@@ -119,8 +120,10 @@ def _some_points(scene: Scene, camera: Floats, backend: Backend) -> Floats:
     return (scene.origin + scene.radius * scene.pool_points(backend, bits, 0, places)) @ camera.T
 
 
-def _as_box(low: Floats, high: Floats, scale: float) -> Box:
-    """A single point gets a box of the given scale."""
-    if (high - low).max() <= _POINT_SIZE * scale:
-        low, high = low - scale, high + scale
-    return Fraction(low[0]), Fraction(low[1]), Fraction(high[0]), Fraction(high[1])
+def _placed_box(low: Floats, high: Floats, scene: Scene, origin: Array, unit: Fraction) -> Box:
+    """The box from origin + unit · low to origin + unit · high. A point gets one like the frame."""
+    size = scene.radius.max()
+    if (high - low).max() <= _POINT_SIZE * size:
+        low, high = low - size, high + size
+    (x0, y0), (x1, y1) = origin + unit * fractions(np.array([low, high]))
+    return x0, y0, x1, y1

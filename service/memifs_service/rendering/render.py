@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -57,14 +57,21 @@ class Render:
         began, d = time.monotonic(), system.maps.d
         options = checked(options, d)
         is_chaos = options.algorithm == "chaos"
+        stated = system
         if not is_chaos:
+            if not (system.descends or options.address):
+                from memifs_service.theory.normal_form import of_set  # rarely needed
+
+                system = of_set(system).system
             system.descending("the deterministic algorithm")
         scene = chaos_scene(system) if is_chaos else even_scene(system)
         options = framing.with_view(system, scene, options, backend)
         canvas = Canvas.of(options, d, len(system.maps))
         setup = Setup(system, scene, canvas, camera(d, options.angle), options.seed)
         plan = plan_chaos(setup, options.samples, backend) if is_chaos else plan_cover(setup)
-        return Render(options, plan, backend, recipe(options, system), began)
+        if system is not stated:
+            plan = replace(plan, warnings=of_set(stated).warnings)
+        return Render(options, plan, backend, recipe(options, stated), began)
 
     def scratch_aggregate(self, folder: Path, *, for_cluster: bool) -> Aggregate:
         canvas = self.plan.canvas

@@ -19,7 +19,6 @@ from memifs_service.backends.calls.descent import Inheritance, Pieces
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps, times
 from memifs_service.geometry.tolerances import TINY
-from memifs_service.geometry.view import fractions
 from memifs_service.rendering.plan import Setup
 from memifs_service.system import System
 
@@ -49,10 +48,10 @@ class FixedPoint:
             np.frompyfunc(lambda x: round(Fraction(x) * (1 << self.bits)), 1, 1)(array)
         )
 
-    def maps(self, system: System, frame: tuple[Floats, Floats] | None = None) -> Maps:
-        maps = Maps.exactly(system.model.maps, self.bits + _PIXEL_BITS).padded()
+    def maps(self, system: System, frame: tuple[Array, Array] | None = None) -> Maps:
+        maps = Maps.exactly(system.model.maps, self.bits + system.placement.turn_bits).padded()
         if frame:
-            maps = maps.in_frame(fractions(frame[0]), fractions(frame[1]))
+            maps = maps.in_frame(*frame)
         return Maps(self.of(maps.linear), self.of(maps.offset))
 
     def after(self, outer: Maps, inner: Maps) -> Maps:
@@ -111,7 +110,7 @@ def thinned(pieces: Pieces, count: int, thin: Thinning) -> Pieces:
 def first_pieces(setup: Setup, thin: Thinning) -> Pieces:
     """Pieces in doubles that cover the view, with their masses, and their colours as labels."""
     scene, start = setup.scene, setup.scene.measure.start
-    root = setup.canvas.placing(setup.camera, scene.origin, scene.radius)
+    root = setup.canvas.placing(setup.camera, *scene.frame_in_model())
     size = max(abs(root.linear[0]).max(), abs(root.offset[0]).max())
     if not scene.is_bounded and size > _UNBOUNDED_HOLD:
         raise LimitError(
@@ -134,7 +133,7 @@ def first_pieces(setup: Setup, thin: Thinning) -> Pieces:
 
 def _zoomed(setup: Setup, roots: _LongPieces, fixed: FixedPoint, thin: Thinning) -> Pieces:
     scene, graph, pixels = setup.scene, setup.scene.measure.graph, FixedPoint(_PIXEL_BITS)
-    maps = fixed.maps(setup.system, (scene.origin, scene.radius))
+    maps = fixed.maps(setup.system, scene.frame_in_model())
     view = setup.canvas.width << _PIXEL_BITS, setup.canvas.height << _PIXEL_BITS
     boxes = np.rint((scene.tree.boxes + [[0], [_BOX_SLACK], [0]]) * 2.0**_BOX_BITS).astype(np.int64)
     most = max(_MOST_CHILDREN * graph.size // len(graph.letter), _LEAST_KEPT)

@@ -11,11 +11,11 @@ from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
 from memifs_service.arrays import distinct
-from memifs_service.geometry.maps import Maps, log_of, squared_ratio
+from memifs_service.geometry.maps import Maps, log_of, rank, squared_ratio
 from memifs_service.geometry.open_set import verify_open_set
 from memifs_service.system import System
 from memifs_service.theory.affinity import affinity_bound
-from memifs_service.theory.comparison import in_base_maps
+from memifs_service.theory.normal_form import of_dimension
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import entropy
@@ -35,10 +35,17 @@ REASONS = {
 
 @dataclass(frozen=True)
 class _Solved:
-    """A strongly connected component, and the root of its equation."""
+    """A strongly connected component, and the root of its equation.
+
+    The maps on the way to it keep at most `shown` of its set's dimensions.
+    """
 
     graph: Graph
     root: Root
+    shown: int
+
+    def seen(self, dimension: float) -> float:
+        return min(dimension, float(self.shown))
 
 
 def dimension(system: System, digits: int = 0) -> Dimension:
@@ -51,56 +58,67 @@ def dimension(system: System, digits: int = 0) -> Dimension:
     if digits < 0:
         raise InputError("digits cannot be negative")
     check_limit("digits", digits, "{} digits were asked for")
-    system.contracting("a dimension")
-    automaton, maps = in_base_maps(system)
+    form = of_dimension(system)
+    form.system.contracting("a dimension")
+    automaton, maps = form.system.automaton, form.system.model.maps
     squares = [squared_ratio(each) for each in maps]
     solved = [
-        _Solved(part, _solve(part, maps, squares)) for part in _components(automaton, squares)
+        _Solved(part, _solve(part, maps, squares), shown)
+        for part, shown in _components(automaton, maps)
     ]
-    solved.sort(key=lambda each: -each.root.value)
-    root, space = solved[0].root, system.maps.d
+    solved.sort(key=lambda each: -each.seen(each.root.value))
+    best, root = solved[0], solved[0].root
     # The components whose brackets reach the best one's, so that any may have the largest root.
-    leaders = [each.graph for each in solved if each.root.upper >= root.lower]
-    status, reason = _status(root, leaders, maps, squares)
-    alphabet = Alphabet.of(maps)
+    tied = [each for each in solved if each.seen(each.root.upper) >= best.seen(root.lower)]
+    leaders, (status, reason) = [each.graph for each in tied], _status(tied, maps, squares)
+    if status == "exact" and not form.is_exact:
+        status, reason = "assumes_open_set", "the symmetry is only as near as its typed numbers"
     result = Dimension(
-        dimension=min(root.value, space),
-        lower=min(root.lower, space),
-        upper=min(max(each.root.upper for each in solved), space),
+        dimension=best.seen(root.value),
+        lower=best.seen(root.lower),
+        upper=max(each.seen(each.root.upper) for each in solved),
         status=status,
         reason=reason,
         entropy=entropy(automaton),
         unrestricted=_unrestricted(squares),
-        components=tuple(_described(each, alphabet, space) for each in solved[:_LISTED_COMPONENTS]),
+        components=tuple(_described(x, form.system.alphabet) for x in solved[:_LISTED_COMPONENTS]),
+        warnings=form.warnings,
     )
     square = _common_squared_ratio(leaders, squares)
     if not (square or digits):
         return result
     from memifs_service.theory.algebraic import MOST_STATES, algebraic_form  # it loads FLINT
 
-    if square and square < 1 and root.lower <= space:
-        form = algebraic_form(leaders[:_EXAMINED_LEADERS], square, digits)
-        if form:
+    if square and square < 1 and root.lower <= best.shown:
+        algebraic = algebraic_form(leaders[:_EXAMINED_LEADERS], square, digits)
+        if algebraic:
             return replace(
                 result,
-                minimal_polynomial=form.minimal_polynomial,
-                perron_root=form.perron_root,
-                digits=form.dimension,
+                minimal_polynomial=algebraic.minimal_polynomial,
+                perron_root=algebraic.perron_root,
+                digits=algebraic.dimension,
             )
     if digits:
         note = (
             "more digits need similarities of one ratio, "
             f"on a component of at most {MOST_STATES} states"
         )
-        return replace(result, warnings=(note,))
+        return replace(result, warnings=(*form.warnings, note))
     return result
 
 
-def _components(automaton: Graph, squares: SquaredRatios) -> list[Graph]:
-    """A constant map ends an address in a single point, so cycles through one count for nothing."""
-    constant = np.array([square == 0 for square in squares])
-    parts = [part for _, part in automaton.with_edges(~constant[automaton.letter]).components()]
-    return parts or [Graph.loops(automaton.letter[:1])]
+def _components(automaton: Graph, maps: Sequence[Map]) -> list[tuple[Graph, int]]:
+    """Each component, with the greatest rank that all the maps on some way to it have.
+
+    A constant map ends an address in a single point, so cycles through one count for nothing.
+    """
+    ranks, shown = np.array([rank(each) for each in maps]), np.zeros(automaton.size, int)
+    for least in range(1, len(maps[0].offset) + 1):
+        is_kept = ranks[automaton.letter] >= least
+        shown[is_kept.all() or automaton.with_edges(is_kept).distances()[0] >= 0] = least
+    components = automaton.with_edges(ranks[automaton.letter] > 0).components()
+    parts = [(part, int(shown[states].max())) for states, part in components]
+    return parts or [(Graph.loops(automaton.letter[:1]), 0)]
 
 
 def _solve(part: Graph, maps: Sequence[Map], squares: SquaredRatios) -> Root:
@@ -115,10 +133,10 @@ def _solve(part: Graph, maps: Sequence[Map], squares: SquaredRatios) -> Root:
     return affinity_bound(graph, Maps.exactly([maps[i] for i in letters]).rounded())
 
 
-def _described(solved: _Solved, alphabet: Alphabet, space: int) -> Component:
+def _described(solved: _Solved, alphabet: Alphabet) -> Component:
     letters = distinct(solved.graph.letter)[:_LISTED_LABELS]
     labels = tuple(alphabet.labels[i] for i in letters)
-    return Component(min(solved.root.value, space), solved.graph.size, labels)
+    return Component(solved.seen(solved.root.value), solved.graph.size, labels)
 
 
 def _common_squared_ratio(parts: Sequence[Graph], squares: SquaredRatios) -> Fraction | None:
@@ -128,20 +146,29 @@ def _common_squared_ratio(parts: Sequence[Graph], squares: SquaredRatios) -> Fra
 
 
 def _status(
-    root: Root, leaders: Sequence[Graph], maps: Sequence[Map], squares: SquaredRatios
+    leaders: Sequence[_Solved], maps: Sequence[Map], squares: SquaredRatios
 ) -> tuple[str, str]:
-    """How far the largest `root` can be trusted as the Hausdorff dimension, and the reason."""
-    if root.upper == 0:
+    """How far the largest root can be trusted as the Hausdorff dimension, and the reason.
+
+    Every root, capped by the dimensions that are shown, bounds that of its component's copies in
+    the set, which are countably many. So the largest bounds the whole. It is exact if it is 0, or
+    if one leader's set attains it, and a copy keeps it. The first needs similarities with the open
+    set condition, and the second a way from the start on which no map is singular.
+    """
+    best, space = leaders[0], len(maps[0].offset)
+    if max(each.seen(each.root.upper) for each in leaders) == 0:
         return "exact", "the attractor is countable"
-    similar = [part for part in leaders if all(squares[i] for i in distinct(part.letter))]
+    similar = [x for x in leaders if all(squares[i] for i in distinct(x.graph.letter))]
     if not similar:
         return "upper_bound", (
             "some maps are not similarities, so this bounds the affinity dimension, "
             "which bounds the Hausdorff dimension"
         )
-    if root.lower > len(maps[0].offset):
-        return "upper_bound", f"the pieces overlap: the formula gives {root.value:.6f}"
-    verified = any(verify_open_set(part, maps) for part in similar[:_EXAMINED_LEADERS])
+    if not (whole := [each.graph for each in similar if each.shown == space]):
+        return "upper_bound", "a singular map flattens the largest part, which may lower this"
+    if best.root.lower > space:
+        return "upper_bound", f"the pieces overlap: the formula gives {best.root.value:.6f}"
+    verified = any(verify_open_set(part, maps) for part in whole[:_EXAMINED_LEADERS])
     status = "exact" if verified else "assumes_open_set"
     return status, REASONS[status]
 

@@ -1,4 +1,6 @@
-"""The ordinary IFS, with no rules, whose maps are the first returns to the start state."""
+"""The ordinary IFS, with no rules, whose maps are the first returns, and whether there is one."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,50 +8,90 @@ from memifs._core.errors import quoted
 from memifs._core.limits import check_limit
 from memifs_service.geometry.maps import Maps
 from memifs_service.system import System
-from memifs_service.words import returns
+from memifs_service.theory.normal_form import evident_overlap, in_base_maps, merged
+from memifs_service.words.alphabet import Alphabet
+from memifs_service.words.automaton import Word
+from memifs_service.words.returns import Returns
 
 _LISTED_OBSTACLES = 100  # in the result
 _QUOTED_OBSTACLES = 8  # in a message, which should fit a line or two
 
 
-def obstacles(system: System) -> tuple[tuple[str, ...], str]:
-    """The words that stand in the way of a memoryless system, and a clause that says so."""
-    found = returns.points_of_no_return(system.automaton, _LISTED_OBSTACLES)
-    words = tuple(map(system.alphabet.spell, found))
-    listed = ", ".join(map(quoted, words[:_QUOTED_OBSTACLES]))
-    if len(words) > _QUOTED_OBSTACLES:
-        listed += ", …"
-    lead = "no rome" if returns.romes(system.automaton) else "there is no rome, and no return"
-    return words, f"{lead} can be reached after {listed}"
+@dataclass(frozen=True)
+class SetClass:
+    """How many compositions make a set with no rules, judged by the addresses of `system`.
 
-
-def first_returns(system: System, size: float) -> tuple[list[list[int]], float]:
-    """The first-return words, and the largest norm at which one was cut short.
-
-    A word that shrinks to `size` before it returns is finished by the shortest way back. So every
-    cylinder of that size still holds a point, and the error is at most its diameter. With a
-    `size` of 0, no word is cut short.
+    "finite" is proven by its words. "infinite" and "none" take a copy of the set that lies in the
+    set to be one whose addresses do. `doubt` names an overlap that is known to break that rule.
     """
-    automaton = system.automaton
-    next_letter, next_state = returns.shortest_returns(automaton)
-    words, state = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
+
+    system: System
+    returns: Returns
+    of_addresses: str
+    separator: str
+    doubt: str = ""
+
+    @property
+    def name(self) -> str:
+        return "undecided" if self.doubt and self.of_addresses != "finite" else self.of_addresses
+
+    def spell(self, word: Word) -> str:
+        return self.separator.join(self.system.alphabet.labels[letter] for letter in word)
+
+    def obstacles(self) -> tuple[tuple[str, ...], str]:
+        """The words that stand in the way of a memoryless system, and a clause that says so."""
+        words = tuple(map(self.spell, self.returns.points_of_no_return(_LISTED_OBSTACLES)))
+        listed = ", ".join(map(quoted, words[:_QUOTED_OBSTACLES]))
+        if len(words) > _QUOTED_OBSTACLES:
+            listed += ", …"
+        lead = "no rome" if self.returns.romes() else "there is no rome, and no return"
+        return words, f"{lead} can be reached after {listed}"
+
+
+def class_of_set(system: System) -> SetClass:
+    """In the model's own maps, unless its base maps do better."""
+    own = Returns.of(merged(system).automaton)
+    kind, separator = own.kind(), system.alphabet.separator
+    if kind == "finite":
+        return SetClass(merged(system), own, kind, separator)
+    base = in_base_maps(system).system
+    if base is not merged(system) and (spelt := Returns.of(base.automaton)).kind() != kind:
+        separator = Alphabet.of(system.model.base or system.model.maps).separator
+        return SetClass(base, spelt, spelt.kind(), separator, evident_overlap(base))
+    return SetClass(merged(system), own, kind, separator, evident_overlap(base))
+
+
+def first_returns(found: SetClass, size: float) -> tuple[list[list[int]], float]:
+    """The first returns, and the largest diameter of a piece at which one was cut short.
+
+    A word that shrinks to `size` before it is covered is finished by the shortest way home. So that
+    piece still holds a point, and the error is at most its diameter: the word's norm times the
+    diagonal of the box of its state. With a `size` of 0, no word is cut short.
+    """
+    system, returns, search = found.system, found.returns, found.returns.search
+    distance, next_letter, next_state = returns.ways_home()
+    diagonal = np.zeros(system.automaton.size)
+    if size:
+        diagonal = 2 * np.linalg.norm(system.extent(system.automaton).half, axis=1)
+    words, node = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
     composed = Maps.identity(1, system.maps.d)
-    found: list[list[int]] = []
-    largest_cut = 0.0
-    while len(state):
-        parent, edge = automaton.leaving(state)
-        check_limit("maps", len(found) + len(edge), "the memoryless system has at least {} maps")
+    kept: set[tuple[int, ...]] = set()
+    largest = 0.0
+    while len(node):
+        parent, edge = search.leaving(node)
+        check_limit("maps", len(kept) + len(edge), "the memoryless system has at least {} maps")
         check_limit("word_length", words.shape[1] + 1, "a first return has at least {} letters")
-        words, state = np.c_[words[parent], automaton.letter[edge]], automaton.target[edge]
-        composed = composed[parent].after(system.maps[automaton.letter[edge]])
-        norms = composed.norms()
-        cut = (state > 0) & (norms <= size) & (size > 0)
-        largest_cut = max(largest_cut, float(norms[cut].max(initial=0)))
-        done = cut | (state == 0)
-        for word, end in zip(words[done].tolist(), state[done].tolist(), strict=True):
-            while end:
+        words, node = np.c_[words[parent], search.letter[edge]], search.target[edge]
+        composed = composed[parent].after(system.maps[search.letter[edge]])
+        norms, state = composed.norms(), returns.state[node]
+        cut = ~returns.covers[edge] & (norms <= size) & (size > 0)
+        largest = max(largest, float((norms * diagonal[state])[cut].max(initial=0)))
+        ends = cut | returns.is_first[edge]
+        for word, end in zip(words[ends].tolist(), state[ends].tolist(), strict=True):
+            while distance[end]:
                 word.append(int(next_letter[end]))
                 end = next_state[end]
-            found.append(word)
-        words, state, composed = words[~done], state[~done], composed[~done]
-    return sorted(found), largest_cut
+            kept.add(tuple(word))
+        going = ~(cut | returns.covers[edge])
+        words, node, composed = words[going], node[going], composed[going]
+    return sorted(map(list, kept)), largest * float(system.placement.unit)

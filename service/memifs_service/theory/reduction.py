@@ -7,28 +7,25 @@ from fractions import Fraction
 
 import numpy as np
 
-from memifs._core.errors import InputError, one_of
+from memifs._core.errors import InputError, LimitError, one_of
 from memifs._core.limits import check_limit
-from memifs._core.maps import Map
 from memifs._core.model import Model
 from memifs._core.results import Reduction
 from memifs_service.arrays import Ints
-from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import Maps, is_rounded
+from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import is_weighted
 from memifs_service.system import System
-from memifs_service.theory.memoryless import first_returns, obstacles
-from memifs_service.words import one_step, returns
+from memifs_service.theory.composition import Composer
+from memifs_service.theory.memoryless import class_of_set, first_returns
+from memifs_service.theory.normal_form import base_words, has_pieces_apart, in_base_maps, merged
+from memifs_service.words import one_step
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import Word
 
 METHODS = ("higher-block", "subdivide", "minimal", "memoryless")
 _DEFAULT_SIZE = 0.01  # trades the number of maps against the error of an infinite system
 
-# Coefficients that a turn has made irrational are written to 60 decimals, which take 200 bits.
-# Composing has bits to spare.
-_DENOMINATOR = 10**60
-_COMPOSING_BITS = 256
+_POINT = 1e-3  # in normal coordinates. A box this small may be one point's, as boxes err outwards.
 _COMPOSING_COST = 20  # composing in fractions counts as this many letters against their limit
 
 # How the new model is written, so that its file stays readable.
@@ -45,21 +42,47 @@ def reduce_memory(system: System, method: str, size: float | None) -> Reduction:
     method = one_of(method, METHODS, "method")
     if method == "memoryless":
         return _memoryless(system, size)
-    bound = None
+    written, bound = system, None
     if method == "minimal":
-        found, bound = one_step.minimal(system.automaton)
+        written, found, bound = _minimal(system)
     else:
         construct = one_step.subdivide if method == "subdivide" else one_step.higher_block
         found = construct(system.automaton)
+    keeps_weights = found.blocks is not None and written is system
     return Reduction(
-        model=_with_pairs(system, found, method),
+        model=_with_pairs(written, found, method),
         method=method,
         maps=len(found.words),
         allowed_pairs=len(found.pairs),
         lower_bound=bound,
         proven_minimal=None if bound is None else bound == len(found.words),
-        warnings=() if found.blocks is not None else _lost_weights(system),
+        warnings=() if keeps_weights else _lost_weights(system),
     )
+
+
+def _minimal(system: System) -> tuple[System, one_step.OneStep, int]:
+    """The spelling that takes fewest maps, its one-step system, and a lower bound.
+
+    The bound from the addresses holds if no piece lies over another, since then each letter must
+    begin some map. Without that proof, all that is known is that one map makes only one point.
+    """
+    base = in_base_maps(system).system
+    options, refusal = [], None
+    for each in dict.fromkeys([system, merged(system), base]):
+        try:
+            options.append((each, *one_step.minimal(each.automaton)))
+        except (InputError, LimitError) as error:
+            refusal = refusal or error
+    if not options and refusal:
+        raise refusal
+    written, found, _ = min(options, key=lambda option: len(option[1].words))
+    last, _, bound = options[-1]
+    if last is not base or not has_pieces_apart(base):
+        is_one_point = base.contraction is None or (
+            base.extent(base.automaton).half[0].max() < _POINT
+        )
+        bound = 1 if is_one_point else 2
+    return written, found, min(bound, len(found.words))
 
 
 def _lost_weights(system: System) -> tuple[str, ...]:
@@ -70,23 +93,26 @@ def _lost_weights(system: System) -> tuple[str, ...]:
 def _memoryless(system: System, size: float | None) -> Reduction:
     """The first-return words as maps.
 
-    If they are infinitely many, the error is at most the largest norm at which a word was cut
-    short, times the diagonal of the attractor's box.
+    If they are infinitely many, some are cut short. A point of the set lies in a piece that was
+    cut, inside some whole returns. If none of those expands, the piece's diameter bounds the
+    error.
     """
-    kind = returns.class_of(system.automaton)
+    found = class_of_set(system)
+    kind, written = found.of_addresses, found.system
     if kind == "none":
-        raise InputError(f"no memoryless system of these maps exists: {obstacles(system)[1]}")
+        verdict = "was found" if found.doubt else "exists"
+        raise InputError(f"no memoryless system of these maps {verdict}: {found.obstacles()[1]}")
+    if kind == "infinite":
+        written.descending("an error bound")
     size = _DEFAULT_SIZE if size is None else size
     if not 0 < size < 1:
         raise InputError("the size is a ratio, above 0 and below 1")
-    words, cut_norm = first_returns(system, size if kind == "infinite" else 0.0)
-    model = _without_rules(system, words, words, "memoryless")
-    error, notes = 0.0, _lost_weights(system)
+    words, error = first_returns(found, size if kind == "infinite" else 0.0)
+    model = _without_rules(written, words, words, "memoryless")
+    notes = _lost_weights(system)
     if kind == "infinite":
-        system.descending("an error bound")
-        if Maps.join([system.maps.composed(word) for word in words]).norms().max() > 1:
+        if Maps.join([written.maps.composed(word) for word in words]).norms().max() > 1:
             raise InputError("some first-return words expand, so no error bound can be given")
-        error = cut_norm * 2 * float(np.linalg.norm(system.extent(system.automaton).half[0]))
         notes += (
             f"the exact system is infinite; this one's attractor is within {error:.3g} of it",
         )
@@ -107,25 +133,6 @@ def _labels(alphabet: Alphabet, names: Sequence[Word]) -> list[str]:
     return [str(i + 1) for i in range(len(labels))] if unusable else labels
 
 
-def _composition(maps: Sequence[Map], exact: Maps, word: Word) -> Map:
-    """The map of a word, stated by scale and turn if all its parts are. `exact` holds `maps`."""
-    checkpoint()
-    parts = [maps[letter] for letter in word]
-    if len(parts) == 1:
-        return parts[0]
-    composed = exact.composed(word)
-    rounded = any(each.matrix is None and is_rounded(each) for each in parts)
-
-    def entries(row: Sequence[Fraction]) -> tuple[Fraction, ...]:
-        return tuple(Fraction(round(x * _DENOMINATOR), _DENOMINATOR) if rounded else x for x in row)
-
-    offset = entries(composed.offset[0])
-    if any(each.scale is None for each in parts):
-        return Map("", offset, matrix=tuple(map(entries, composed.linear[0])))
-    scale = Fraction(np.prod(np.array([each.scale for each in parts])))
-    return Map("", offset, scale=scale, rotate=Fraction(sum(each.rotate for each in parts) % 360))
-
-
 def _without_rules(
     system: System, words: Sequence[Word], names: Sequence[Word], method: str
 ) -> Model:
@@ -136,12 +143,15 @@ def _without_rules(
     model = system.model
     work = _COMPOSING_COST * sum(map(len, words))
     check_limit("letters", work, "composing the maps takes {} steps")
-    exact, base = Maps.exactly(model.maps, _COMPOSING_BITS), model.base or model.maps
+    composer = Composer(model.maps, system.placement)
+    if base_words(system):
+        base, spelling = model.base, [each.word or "" for each in model.maps]
+    else:
+        base, spelling = model.maps, [each.label for each in model.maps]
     separator = Alphabet.of(base).separator
-    spelling = [each.word or each.label for each in model.maps]
     maps = tuple(
         replace(
-            _composition(model.maps, exact, word),
+            composer.stated(word),
             label=label,
             weight=None,
             word=separator.join(spelling[letter] for letter in word),
@@ -149,7 +159,7 @@ def _without_rules(
         for word, label in zip(words, _labels(system.alphabet, names), strict=True)
     )
     name = f"{model.name}, {method}" if model.name else method
-    return Model(maps, name, base=tuple(replace(each, weight=None) for each in base))
+    return Model(maps, name, base=tuple(replace(each, weight=None, word=None) for each in base))
 
 
 def _with_pairs(system: System, found: one_step.OneStep, method: str) -> Model:

@@ -4,12 +4,13 @@ from itertools import islice
 
 import numpy as np
 
-from memifs._core.errors import InputError, quoted
+from memifs._core.errors import InputError, LimitError, quoted
 from memifs._core.limits import check_limit
 from memifs._core.results import Classification, Rules
 from memifs_service.system import System
-from memifs_service.theory.memoryless import first_returns, obstacles
-from memifs_service.words import language, returns
+from memifs_service.theory.memoryless import class_of_set, first_returns
+from memifs_service.theory.normal_form import has_pieces_apart, in_base_maps, merged
+from memifs_service.words import language
 
 _LISTED_WITHOUT_MEMORY = 8  # the length to which an endless list is given: enough to show a pattern
 
@@ -68,25 +69,36 @@ def _expanded(system: System, length: int, memory: int | None) -> list[list[int]
 
 def classify(system: System) -> Classification:
     """Whether compositions of the maps make the set with no rules, and the words that show it."""
-    automaton, spell = system.automaton, system.alphabet.spell
-    kind = returns.class_of(automaton)
-    romes = tuple(spell([letter]) for letter in returns.romes(automaton))
+    memory = language.memory(system.automaton)
+    try:
+        found = class_of_set(system)
+    except LimitError as error:
+        return Classification("undecided", memory, (), (), (), f"The search was given up: {error}.")
+    romes = tuple(found.spell([letter]) for letter in found.returns.romes())
     words: tuple[str, ...] = ()
     blocking: tuple[str, ...] = ()
-    if kind == "finite":
-        words = tuple(map(spell, first_returns(system, 0.0)[0]))
+    if found.name == "finite":
+        words = tuple(map(found.spell, first_returns(found, 0.0)[0]))
         reason = (
             "Every address reaches a rome within a bounded number of steps, "
             f"so {len(words)} compositions make the set with no rules."
         )
-    elif kind == "infinite":
-        lead, cycle = returns.cycle_avoiding_start(automaton)
+    elif found.name == "undecided":
         reason = (
-            f"Every word can go on to a rome, but after {quoted(spell(lead))} the word "
-            f"{quoted(spell(cycle))} can repeat for ever without one, so infinitely many "
-            "compositions are needed."
+            f"By their addresses the class is {found.of_addresses}, but {found.doubt}, "
+            "so fewer compositions may make the same set."
+        )
+    elif found.name == "infinite":
+        lead, cycle = (quoted(found.spell(word)) for word in found.returns.endless_search())
+        reason = (
+            f"Every word can go on to a rome, but after {lead} the word {cycle} can repeat for "
+            "ever without one, so infinitely many compositions are needed."
         )
     else:
-        blocking, cause = obstacles(system)
+        blocking, cause = found.obstacles()
         reason = f"{cause[0].upper()}{cause[1:]}, so no compositions make the set without rules."
-    return Classification(kind, language.memory(automaton), romes, words, blocking, reason)
+    if found.name in ("infinite", "none") and not has_pieces_apart(in_base_maps(system).system):
+        reason += " This assumes that the pieces do not overlap, which convex hulls do not show."
+    if system.model.base and found.system is not merged(system):
+        reason += " The words are in the base maps."
+    return Classification(found.name, memory, romes, words, blocking, reason)

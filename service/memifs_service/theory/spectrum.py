@@ -10,11 +10,15 @@ from memifs._core.errors import InputError, quoted
 from memifs._core.results import Spectrum
 from memifs_service.arrays import Floats, distinct
 from memifs_service.geometry.maps import squared_ratio
-from memifs_service.geometry.open_set import verify_open_set
+from memifs_service.geometry.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.system import System
 from memifs_service.theory.dimension import REASONS
+from memifs_service.theory.normal_form import first_equal_maps, merged, of_dimension, of_measure
+from memifs_service.theory.symmetry import Form
+from memifs_service.words.ambiguity import has_twin_cycles, is_unambiguous
 from memifs_service.words.cycles import least_ratio
 from memifs_service.words.graph import Graph
+from memifs_service.words.language import is_irreducible
 from memifs_service.words.perron import edge_frequencies, exponent
 
 _MOST_ORDERS = 1000  # each costs a root search
@@ -98,6 +102,8 @@ def checked_orders(orders: Sequence[float]) -> Sequence[float]:
 def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
     """β, D_q, α and f of the model's measure at each q of `orders`, or over a default range."""
     orders = checked_orders(orders) or _DEFAULT_ORDERS
+    form = of_measure(system) if system.is_weighted else of_dimension(system)
+    system = form.system
     system.contracting("a spectrum")
     measure, parts = system.measure(), _components(system)
     exponents, renyi = [], []
@@ -105,8 +111,8 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
         found, part = _dominant(parts, q)
         exponents.append(found)
         renyi.append(part.renyi(q, found))
-    status, reason = _status(system, parts)
-    notes = []
+    status, reason = _status(form, parts, min(orders))
+    notes = list(form.warnings)
     if status != "exact":
         notes.append(
             "if pieces overlap or are not similar, only D_q for q ≥ 0 is a bound; "
@@ -159,17 +165,33 @@ def _components(system: System) -> list[_Component]:
     return parts
 
 
-def _status(system: System, parts: Sequence[_Component]) -> tuple[str, str]:
-    """How far the formula can be trusted, and the reason."""
-    maps = system.model.maps
-    if not all(squared_ratio(maps[i]) for i in distinct(system.measure().graph.letter)):
+def _status(form: Form, parts: Sequence[_Component], least_q: float) -> tuple[str, str]:
+    """How far the formula can be trusted, and the reason.
+
+    It takes each path of the measure's graph for a piece of its own. Where pieces lie on one
+    another their masses add, which can only lower D_q. So "exact" needs similarities, and the open
+    set condition on the whole graph, with the pieces of equal maps taken together. A point then
+    lies in boundedly many pieces of any one size, which changes nothing for q ≥ 0.
+
+    For q < 0 the lightest pieces decide, and some must be clear of heavier ones. That needs
+    paths that spell different words, and either irreducible rules or the strong open set condition.
+    """
+    system, graph = form.system, form.system.measure().graph
+    if not all(squared_ratio(system.model.maps[i]) for i in distinct(graph.letter)):
         return (
             "upper_bound",
             "some maps are not similarities, so their largest stretch stands in for the ratio",
         )
     if max(part.beta(0) for part in parts) > system.maps.d + _OVERLAP_MARGIN:
         return "upper_bound", "the pieces overlap"
-    components = (part for _, part in system.automaton.components() if len(part.letter) > part.size)
-    verified = all(verify_open_set(part, maps) for part in components)
-    status = "exact" if verified else "assumes_open_set"
+    base = merged(system)
+    automaton, maps = base.automaton, base.model.maps
+    paths = Graph.of(graph.size, graph.source, first_equal_maps(system)[graph.letter], graph.target)
+    is_apart = form.is_exact and is_unambiguous(paths) and verify_open_set(automaton, maps)
+    if is_apart and least_q < 0:
+        is_apart = not has_twin_cycles(paths) and (
+            (len(parts) == 1 and is_irreducible(automaton))
+            or verify_strong_open_set(automaton, maps)
+        )
+    status = "exact" if is_apart else "assumes_open_set"
     return status, REASONS[status]

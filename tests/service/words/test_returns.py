@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from memifs_service.words.automaton import allowing_pairs, minimize
-from memifs_service.words.returns import class_of
+from memifs_service.words.returns import Returns
 from support import brute, reference
 from support.reference import EXPECTED
 
@@ -32,7 +32,7 @@ def test_the_census_of_all_pair_rules_on_the_square():
     census = Counter()
     for bits in product([False, True], repeat=16):
         automaton = minimize(allowing_pairs(np.reshape(bits, (4, 4))))
-        kind = class_of(automaton) if automaton.size else "empty"
+        kind = Returns.of(automaton).kind() if automaton.size else "empty"
         assert kind == frame_lanski([{j for j in range(4) if bits[4 * i + j]} for i in range(4)])
         census[kind] += 1
     assert census == EXPECTED["census-of-all-65536-pair-rules-on-the-square"]

@@ -1,0 +1,143 @@
+"""One form for all the spellings of a set, so that a result belongs to the set alone.
+
+`System` has already moved the set to the origin and scaled it, and made one automaton of its rules.
+Here equal maps become one letter, a map that is a composition of others is spelt out, and mirrors
+and turns are folded into the maps that contract.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from memifs._core.errors import quoted
+from memifs._core.maps import Map
+from memifs._core.model import Model
+from memifs_service.arrays import Ints, distinct
+from memifs_service.geometry.maps import Maps, exact_matrix
+from memifs_service.geometry.open_set import verify_open_set, verify_strong_open_set
+from memifs_service.system import System
+from memifs_service.theory.composition import Composer, equal_words
+from memifs_service.theory.symmetry import Form, without_isometries
+from memifs_service.words.alphabet import Alphabet
+from memifs_service.words.automaton import Word, substitute
+from memifs_service.words.graph import Graph
+
+_EDITED = "some maps are not the compositions that their words state, so `base` was left aside"
+_VOLUME_ROUNDING = 1e-9  # of a sum of determinants in doubles
+
+
+def merged(system: System) -> System:
+    """The same addresses, with each map that equals an earlier one renamed to that one."""
+
+    def compute() -> System:
+        twins = first_equal_maps(system)
+        if np.array_equal(twins, np.arange(len(twins))):
+            return system
+        return _spelt(system, twins[:, None].tolist(), system.model.maps)
+
+    return system.remember("merged", compute)
+
+
+def first_equal_maps(system: System) -> Ints:
+    """For each map, the place of the first that is exactly the same."""
+    first: dict[Hashable, int] = {}
+    return np.array([first.setdefault(_value(x), i) for i, x in enumerate(system.model.maps)])
+
+
+def _value(each: Map) -> Hashable:
+    return (*map(tuple, exact_matrix(each)), each.offset)
+
+
+def _spelt(system: System, words: Sequence[Word], maps: Sequence[Map]) -> System:
+    """The system with each letter i spelt as words[i] in those of `maps` that this uses."""
+    used = sorted({letter for word in words for letter in word})
+    number = {letter: place for place, letter in enumerate(used)}
+    automaton = substitute(system.automaton, [[number[i] for i in word] for word in words])
+    unweighted = tuple(replace(maps[letter], weight=None) for letter in used)
+    base = system.model.base if maps is system.model.maps else ()
+    return System(Model(unweighted, system.model.name, base=base), automaton)
+
+
+def in_base_maps(system: System) -> Form:
+    """The addresses in maps that are all different, and of which none is a word in the others.
+
+    A reduced model is spelt in its base maps, if each of its maps is still the word that it states.
+    """
+
+    def compute() -> Form:
+        words = base_words(system)
+        base = _spelt(system, words, system.model.base) if words else system
+        notes = (_EDITED,) if system.model.base and not words else ()
+        return Form(_with_compositions_spelt_out(merged(base)), notes)
+
+    return system.remember("in base maps", compute)
+
+
+def base_words(system: System) -> list[list[int]] | None:
+    """Each map's word in the base maps. None if there are none, or if a map has been edited."""
+    model = system.model
+    if not model.base:
+        return None
+    alphabet, composer = Alphabet.of(model.base), Composer(model.base, system.placement)
+    words = [alphabet.letters(each.word or "") for each in model.maps]
+    stated = Maps.exactly(model.maps, 2 * system.placement.turn_bits)
+    is_true = all(composer.is_map(word, stated[i : i + 1]) for i, word in enumerate(words))
+    return words if is_true else None
+
+
+def _with_compositions_spelt_out(system: System) -> System:
+    """Only a map that shrinks more than all its parts is spelt out, so the spelling ends."""
+    norms = system.maps.norms()
+    while np.ptp(norms[distinct(system.automaton.letter)].round(12)):
+        words = [[i] for i in range(len(norms))]
+        for one, other in equal_words(system):
+            if len(one) == 1 and 0 < norms[one[0]] < norms[other].min() <= norms[other].max() < 1:
+                words[one[0]] = other
+        if max(map(len, words)) == 1:
+            break
+        system = _spelt(system, words, system.model.maps)
+        norms = system.maps.norms()
+    return system
+
+
+def of_set(system: System) -> Form:
+    """A system for work on the set: no map is repeated, and none is a mirror or a turn."""
+    return system.remember("of set", lambda: without_isometries(merged(system), with_measure=False))
+
+
+def of_measure(system: System) -> Form:
+    """A system for work on the measure. With no weights, that is the set's even measure."""
+    if not system.is_weighted:
+        return of_set(system)
+    return system.remember("of measure", lambda: without_isometries(system, with_measure=True))
+
+
+def of_dimension(system: System) -> Form:
+    """Everything that this module does, since the dimension's formula counts each piece once."""
+    base = in_base_maps(system)
+    form = of_set(base.system)
+    return Form(form.system, base.warnings + form.warnings, form.is_exact)
+
+
+def evident_overlap(system: System) -> str:
+    """A clause that shows that different addresses name the same points, or "" if none is found."""
+    for one, other in equal_words(system):
+        spelt = (quoted(system.alphabet.spell(word)) for word in (one, other))
+        return "{} and {} are the same map".format(*spelt)
+    volumes = np.abs(np.linalg.det(system.maps.linear[distinct(system.automaton.letter)]))
+    if volumes.sum() > 1 + _VOLUME_ROUNDING and not has_pieces_apart(system):
+        return "the maps are too large not to overlap"
+    return ""
+
+
+def has_pieces_apart(system: System) -> bool:
+    """Whether convex hulls prove that no piece of the set lies over another."""
+
+    def compute() -> bool:
+        maps, free = system.model.maps, Graph.loops(distinct(system.automaton.letter))
+        if system.maps[free.letter].norms().max() < 1 and verify_open_set(free, maps):
+            return True
+        return system.contraction is not None and verify_strong_open_set(system.automaton, maps)
+
+    return system.remember("has pieces apart", compute)
