@@ -16,7 +16,9 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; or all")
 parser.add_argument("--backend", action="append", help="for flam3 [default: native and numpy]")
 parser.add_argument("--fractint", type=Path, help="fractint.ifs, to add its spiral and 3D fern")
-parser.add_argument("--table", action="append", choices=TABLES, help="for release [default: all]")
+parser.add_argument(
+    "--table", action="append", choices=TABLES, help="for release [default: all but host]"
+)
 parser.add_argument(
     "--release-python",
     type=Path,

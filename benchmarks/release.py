@@ -18,7 +18,7 @@ from benchmarks.harness.workloads import Sizes, model_file, points_file
 RELEASE = "aa38c32"  # the commit of release 0.1
 # A row is repeated until it has had so many rounds or seconds, which keeps the whole to minutes.
 _MOST_ROUNDS, _ROW_SECONDS = 5, 4
-_START_UP_ROUNDS = 11  # these commands are short, and vary the most
+_START_UP_ROUNDS = 9  # these commands are short, and vary the most
 _NUMPY_SHARE = 10  # NumPy gets a tenth of the points and samples, as it is that much slower
 _TIMES = ("0.1, seconds", "Now, seconds", "Times faster", "Target")
 _NATIVE: dict[str, object] = {"backend": "native"}
@@ -124,7 +124,7 @@ def share(on: Comparison) -> None:
 
 
 def host(on: Comparison) -> None:
-    """Of the working tree alone, since release 0.1 takes minutes for the longer render."""
+    """Of the working tree alone. It takes minutes and ends `kernels` too, so it is no default."""
     with on.new.metering() as metered:
         kernels.host_time(metered, on.folder, on.sizes)
 
@@ -187,5 +187,5 @@ def main(folder: Path, sizes: Sizes, tables: Sequence[str], python: Path | None)
     warnings.simplefilter("ignore", memifs.MemifsWarning)
     old = Installation.elsewhere(python) if python else Installation.from_history(RELEASE, folder)
     comparison = Comparison(old, Installation.working_tree(), folder, sizes)
-    for name in tables or TABLES:
+    for name in tables or [each for each in TABLES if each != "host"]:
         TABLES[name](comparison)

@@ -41,7 +41,7 @@ RENDERED = ("fern", "weighted-pairs", "dragon", "tetrahedron")
 PAIRS = (
     ("triple-441", "triple-421"),
     ("koch", "dragon"),
-    ("fern", "fern"),
+    ("fern", "mcmullen"),
     ("golden-gasket", "gasket"),
     ("tetrahedron", "sponge"),
 )
