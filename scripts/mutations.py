@@ -41,7 +41,17 @@ _WAITS = {
 }
 
 # Mutants that no test can kill, since they change no result and touch no other memory.
-EQUIVALENT: dict[str, str] = {}
+EQUIVALENT = {
+    "plot: true for cells <= stamp.count": "a sparse window is counted right in shared memory too",
+    "Scatter: false for size < 1": "a piece of any size scatters only points of the set",
+    "Scatter: false for size > action.widest": "MarkCells finds the cells that a scatter misses",
+    "Scatter: true for done <= 2 * last_find": "more points mark only cells that the set meets",
+    "Scatter: one past done + SCATTER_BATCH <= pool": "the sum is even, and pool + 1 is odd",
+    "EnterCells: false for cells > MOST_COUNTED": "a large piece is split later, if at all",
+    "add_mass: one past probe <= MOST_PROBES": "a probe stays in the table; the limit is arbitrary",
+    "summarize: one past x < tile.width": "that run is the row's spare cells, and none is counted",
+    "summarize: one past i < RUN_CELLS": "that cell is in the row, and only makes a run be counted",
+}
 
 Insertions = list[tuple[int, str]]
 
@@ -134,7 +144,7 @@ def _comparisons(text: str) -> Iterator[Site]:
         else:
             leaves = "if (" in line and re.match(r"[^;{]*\) (return|break|continue)\b", text[end:])
             beside = text[:start].rstrip("( \n")[-1] + text[end:].lstrip(") \n")[0]
-            value = "false" if leaves or "|" in beside else "true"
+            value = "false" if "|" in beside or (leaves and "&" not in beside) else "true"
             edits = [(start, f"(ON ? {value} : "), (end, ")")]
             yield "bound", start, f"{value} for {comparison}", edits
 

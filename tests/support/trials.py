@@ -3,6 +3,7 @@
 Sound code passes it all under the sanitizers, and each mutant of scripts/mutations.py fails some.
 """
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -15,11 +16,12 @@ import pytest
 from memifs._core.model import read_model
 from memifs_service.backends import cuda
 from memifs_service.backends.backend import DeviceLostError, LaunchLimits
-from memifs_service.backends.calls.chaos import Plot, ShareSamples, StampRule
+from memifs_service.backends.calls.chaos import STAMP, Plot, ShareSamples, StampRule
 from memifs_service.backends.calls.cover import MarkCells, Windows
 from memifs_service.backends.calls.descent import Cut
 from memifs_service.backends.calls.masses import BoxTable, Weigh
 from memifs_service.backends.calls.points import TALLY_BINS, BoxKeys, Deposit, Points, Tally
+from memifs_service.backends.calls.record import as_rows
 from memifs_service.backends.calls.shade import Clear, Scanlines
 from memifs_service.backends.calls.walk import Walk
 from memifs_service.backends.fallback import NumpyBackend
@@ -34,7 +36,7 @@ from memifs_service.system import System
 from scripts import mutations
 from support.cupy_double import Double
 
-ADDRESS, THREAD = "address,undefined", "thread"
+ADDRESS, THREAD = "address,undefined,float-cast-overflow", "thread"
 # With these, a small case has many blocks, several turns of each loop, and many launches.
 _SMALL_BLOCK, _SMALL_LIMITS = 16, {"pieces": 150, "steps": 60, "leaves": 100, "samples": 20_000}
 _MOST_LAUNCHES = 3000  # in one case. A mutant that goes on for ever is stopped here.
@@ -71,25 +73,47 @@ def _cut(model, reach, backend):
     scene, roots = _placed(model, 1, 0)
     rounds = [
         (len(done.leaves), done.splits, done.certain_splits)
-        for done in _rounds(backend, scene, Cut(reach), roots)
+        for done in _rounds(backend, scene, Cut(reach), roots[:1])
     ]
     if backend.name == "cuda":
-        assert sum(rounds[0][:2]) <= len(roots) * (backend.limits.steps + 1)
+        assert sum(rounds[0][:2]) <= backend.limits.steps + 1
     return {"totals": np.sum(rounds, axis=0)}
 
 
 @_task
-def _stamps(model, size, samples, rule, dtype, backend):
+def _stamps(size, samples, rule, dtype, backend):
     """A tile in the middle of a set `size` pixels across, so that points miss it on each side."""
-    scene, roots = _placed(model, size / 2, size / 2)
+    scene, roots = _placed(TURNS, size / 2, size / 2)
     tile = Tile(0, size // 4, 0, size // 5, size // 2, size // 2 + 1)
     counters, pool = tile.blank_counters(backend, 1, dtype), scene.pool(backend, rule.pool_bits, 0)
-    action = ShareSamples(counters, rule, backend.limits.samples)
-    most_at_once = backend.limits.samples + (3 * _SMALL_BLOCK << rule.pool_bits)
+    action, stamps = ShareSamples(counters, rule, backend.limits.samples), []
     for done in _rounds(backend, scene, action, replace(roots, weight=roots.weight * 0 + samples)):
         backend.launch(Plot(scene.d, done.leaves, pool, pool.shape[1], counters), len(done.leaves))
-        assert done.samples <= most_at_once or cuda.BLOCK != _SMALL_BLOCK or backend.name != "cuda"
-    return {"counts": backend.download(counters.cells)[..., : tile.width]}
+        stamps += backend.download(done.leaves).tolist()
+    counts = backend.download(counters.cells)[..., : tile.width]
+    return {"counts": counts, "stamps": np.array(sorted(stamps), np.uint64)}
+
+
+@_task
+def _few_samples_to_a_launch(backend):
+    scene, roots = _placed(TURNS, 50, 50)
+    counters = Tile(0, 0, 0, 0, 100, 100).blank_counters(backend, 1, np.uint32)
+    action = ShareSamples(counters, StampRule(7, 96, 0, 1e4), 200)
+    rounds = _rounds(backend, scene, action, replace(roots, weight=roots.weight * 0 + 2000))
+    samples = [done.samples for done in rounds]
+    assert backend.name != "cuda" or samples[0] < 200 + 2**7  # the first launch has one thread
+    return {"samples": sum(samples)}
+
+
+@_task
+def _full_window(backend):
+    """A stamp whose window fills the shared memory exactly."""
+    cells = int(re.search(r"WINDOW_CELLS = (\d+)", cuda.source())[1])
+    counters = Tile(0, 0, 0, 0, cells, 1).blank_counters(backend, 1, np.uint32)
+    stamp = np.array([((1, 0, 0, 0), (0, 1, 0, 0), 0, cells, 0, cells, 0, 1, 0, 0)], STAMP)
+    pool = backend.upload(np.array([np.arange(cells), np.zeros(cells)], np.float32))
+    backend.launch(Plot(2, backend.upload(as_rows(stamp)), pool, cells, counters), 1)
+    return {"counts": backend.download(counters.cells)}
 
 
 @_task
@@ -117,12 +141,22 @@ def _marks(model, is_scattered, backend):
     """Windows that the set overhangs on every side, and pieces of windows before and after them."""
     scene, root = _placed(model, 9, 4)
     roots = replace(root[np.zeros(40, np.int64)], label=np.arange(40) % 4)
+    roots.map[0, -1, 1:3] = -1e12, 1e12  # too far away for 32 bits
     shape = (2, 5 if scene.d == 3 else 1, 6, 7)
     windows = Windows(backend.zeros(shape, np.uint8), 1, 2, 1, 2, *shape[:0:-1], shape[-1])
     if is_scattered:
         list(_rounds(backend, scene, scene.scatter(backend, windows, 8), roots))
     list(_rounds(backend, scene, MarkCells(windows, 1 / 16, 3 / 16, 3 / 16), roots))
     return {"marks": backend.download(windows.marks)}
+
+
+@_task
+def _certain_splits(backend):
+    """Even where every cell is marked, a large piece is split, so that order changes no count."""
+    scene, roots = _placed(TURNS, 30, 30)
+    marks = backend.concatenate([backend.upload(np.ones((1, 60, 60), np.uint8))])
+    action = MarkCells(Windows(marks, 0, 1, 0, 0, 60, 60, 1, 60), 1 / 16, 0, 3 / 16)
+    return {"splits": sum(done.certain_splits for done in _rounds(backend, scene, action, roots))}
 
 
 def _table(backend, size):
@@ -186,13 +220,14 @@ CASES = {
     "marks in space": partial(_marks, SPACE, False),
     "scattered marks": partial(_marks, TURNS, True),
     "scattered marks in space": partial(_marks, SPACE, True),
-    "crowded stamps": partial(_stamps, TURNS, 40, 200_000, StampRule(9, 96, 0, 1e4), "u4"),
-    "sparse stamps": partial(_stamps, TURNS, 300, 3000, StampRule(6, 96, 64, 1e4), "u4"),
-    "stamps too wide to share": partial(
-        _stamps, TURNS, 200, 16_000, StampRule(14, 1e3, 0, 1e4), "u8"
-    ),
-    "whole pieces": partial(_stamps, TURNS, 8, 50_000, StampRule(3, 96, 0, 1e4), "u4"),
-    "whole pieces, wide": partial(_stamps, TURNS, 8, 50_000, StampRule(3, 96, 0, 1e4), "u8"),
+    "certain splits": _certain_splits,
+    "full window": _full_window,
+    "few samples to a launch": _few_samples_to_a_launch,
+    "crowded stamps": partial(_stamps, 40, 200_000, StampRule(9, 96, 0, 1e4), "u4"),
+    "sparse stamps": partial(_stamps, 300, 3000, StampRule(6, 96, 64, 1e4), "u4"),
+    "stamps too wide to share": partial(_stamps, 200, 16_000, StampRule(14, 1e3, 0, 1e4), "u8"),
+    "whole pieces": partial(_stamps, 8, 50_000, StampRule(3, 96, 0, 1e4), "u4"),
+    "whole pieces, wide": partial(_stamps, 8, 50_000, StampRule(3, 96, 0, 1e4), "u8"),
     **cases.TINY,
     "colour": picture(
         TURNS, 21, 19, samples=4000, color="address", antialias=2, transparent=True, depth=16

@@ -92,7 +92,7 @@ def model_boxes(model: object, levels: int, backend: Backend) -> Results:
     """The steps of a model's box count: so many levels in full, two from a sample, and masses."""
     scene, roots = _in_unit_cube(model)
     coarse = Stage.whole(backend, scene, scene.d, roots, levels).marked(_FINEST_PIECE)
-    sample = coarse.entered(1 / 2, 2)
+    sample = coarse.entered(1 / 3, 2, part=1)
     rows = replace(roots, map=roots.map * 2**levels, weight=roots.weight * TOTAL_MASS).to_rows()
 
     def fill(table: BoxTable) -> None:
@@ -103,6 +103,7 @@ def model_boxes(model: object, levels: int, backend: Backend) -> Results:
     return {
         "sizes of cuts": scene.cut_sizes(backend, np.ones(scene.d), levels),
         "counts": coarse.counts,
+        "sampled pieces": sample.piece_count if sample else 0,
         "sampled counts": sample.marked(_FINEST_PIECE).counts if sample else [],
         "masses": _joined(masses),
     }

@@ -11,8 +11,8 @@ from support import reference
 from support.cupy_double import client_on_double
 
 BUDGET = 1 << 20
-# A model's first window of boxes cannot be divided, and is largest in space.
-LARGER_BUDGETS = {"boxes of a model": 8 << 20, "boxes of a model in space": 16 << 20}
+# A window of a model's boxes cannot be divided, and takes over a megabyte.
+LARGER_BUDGETS = {"boxes of a model": 4 << 20, "boxes of a model in space": 4 << 20}
 RANDOM = np.random.default_rng(0)
 POINTS = RANDOM.random((100_000, 2)) ** 2
 PIXELS = RANDOM.integers(1, 9, (1100, 1300), np.uint8) * (RANDOM.random((1100, 1300)) < 0.1)
