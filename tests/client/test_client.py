@@ -128,3 +128,10 @@ def test_cancelling_a_task_stops_its_work_on_the_server(tmp_path):
         (call,) = wait_for(lambda: [c for c in server.events("call") if c["method"] == "Render"])
         assert call["code"] == "CANCELLED"
         assert not list((tmp_path / "memifs-scratch").iterdir())
+
+
+def test_results_compare_hash_and_print_as_dataclasses_do():
+    limit = memifs.Limit("queue", 64)
+    assert repr(limit) == "Limit(name='queue', value=64)"
+    assert {limit, memifs.Limit("queue", 64.0)} == {limit}
+    assert limit not in (memifs.Limit("queue", 1), memifs.AbsentWord("queue", 64), ("queue", 64))

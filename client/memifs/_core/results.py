@@ -8,9 +8,27 @@ from typing import Any, ClassVar
 from memifs._core.model import Model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Result:
+    """Has one ==, hash and repr for all results.
+
+    `dataclass` would compile them for each class at every start, which adds half to this import.
+    """
+
     _float_format: ClassVar[str] = ".7g"
+
+    def _values(self) -> tuple[object, ...]:
+        return tuple(getattr(self, f.name) for f in fields(self))
+
+    def __eq__(self, other: object) -> bool:
+        return self._values() == other._values() if type(other) is type(self) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._values())
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in fields(self))
+        return f"{type(self).__qualname__}({shown})"
 
     def to_dict(self) -> dict[str, Any]:
         """Give the fields as plain values, ready for JSON.
@@ -59,7 +77,7 @@ def _brief(value: Any, form: str, most: int = 60) -> str:
     return format(value, form) if isinstance(value, float) else str(value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class StoredModel(_Result):
     """A model that the server keeps. Any call takes it, or its id, as a model.
 
@@ -74,7 +92,7 @@ class StoredModel(_Result):
     maps: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BackendInfo(_Result):
     """One of a server's backends.
 
@@ -91,7 +109,7 @@ class BackendInfo(_Result):
     reason: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Limit(_Result):
     """One of a server's limits.
 
@@ -104,7 +122,7 @@ class Limit(_Result):
     value: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ServerInfo(_Result):
     """What `Client.info` returns.
 
@@ -123,7 +141,7 @@ class ServerInfo(_Result):
     limits: tuple[Limit, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Version(_Result):
     """Some software on a server.
 
@@ -136,7 +154,7 @@ class Version(_Result):
     version: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Check(_Result):
     """One comparison of a backend with NumPy.
 
@@ -151,7 +169,7 @@ class Check(_Result):
     fault: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Timing(_Result):
     """How long a backend took.
 
@@ -164,7 +182,7 @@ class Timing(_Result):
     seconds: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BackendTest(_Result):
     """How one backend did in a self-test.
 
@@ -183,7 +201,7 @@ class BackendTest(_Result):
     timings: tuple[Timing, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SelfTest(_Result):
     """What `Client.selftest` returns.
 
@@ -198,7 +216,7 @@ class SelfTest(_Result):
     backends: tuple[BackendTest, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Rules(_Result):
     """What `Client.rules` returns.
 
@@ -225,7 +243,7 @@ class Rules(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Equality(_Result):
     """What `Client.equal` returns.
 
@@ -242,7 +260,7 @@ class Equality(_Result):
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Classification(_Result):
     """What `Client.classify` returns.
 
@@ -264,7 +282,7 @@ class Classification(_Result):
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reduction(_Result):
     """What `Client.reduce` returns.
 
@@ -289,7 +307,7 @@ class Reduction(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Component(_Result):
     """A strongly connected part of the rules' automaton, in a `Dimension`.
 
@@ -304,7 +322,7 @@ class Component(_Result):
     labels: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dimension(_Result):
     """What `Client.dimension` returns.
 
@@ -341,7 +359,7 @@ class Dimension(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(_Result):
     """What `Client.spectrum` returns. The first five fields have a value for each order.
 
@@ -369,7 +387,7 @@ class Spectrum(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BoxCount(_Result):
     """What `Client.boxcount` returns.
 
@@ -404,7 +422,7 @@ class BoxCount(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class RenderReport(_Result):
     """How a picture was made.
 
@@ -432,7 +450,7 @@ class RenderReport(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Job(_Result):
     """A render that the server runs and keeps, as it stood when it was asked about.
 
@@ -459,7 +477,7 @@ class Job(_Result):
     preview: bytes | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class AbsentWord(_Result):
     """A word aub that never occurs in a sequence, though au and ub do.
 
@@ -473,7 +491,7 @@ class AbsentWord(_Result):
     expected: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Words(_Result):
     """What `Client.words` returns.
 
@@ -499,7 +517,7 @@ class Words(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ForcedIfs(_Result):
     """What `Client.forced_ifs` returns.
 
@@ -518,7 +536,7 @@ class ForcedIfs(_Result):
     status: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Inference(_Result):
     """What `Client.infer` returns.
 
@@ -539,7 +557,7 @@ class Inference(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Distance(_Result):
     """What `Client.distance` returns.
 
@@ -556,7 +574,7 @@ class Distance(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Collage(_Result):
     """What `Client.collage` returns.
 
@@ -576,7 +594,7 @@ class Collage(_Result):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(_Result):
     """What `Client.fit` returns.
 
