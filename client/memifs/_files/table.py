@@ -20,7 +20,6 @@ from memifs._core.numbers import MINUS_SIGNS
 from memifs._files.text import ending, open_text
 
 _BLOCK_ROWS = 1 << 15  # under a megabyte of doubles
-_BLOCK_NUMBERS = 1 << 17  # of an array: as doubles, they just fill one message of an upload
 _SAMPLE_LINES = 200  # from which the layout is guessed; their later half is taken to be data
 # In characters. They bound the memory that a file with no line ends, or a stray quote, can take.
 _LONGEST_LINE, _LONGEST_QUOTE = 1 << 20, 1 << 13
@@ -91,9 +90,8 @@ def array_blocks(array: NDArray[np.generic]) -> Iterator[NDArray[np.float64]]:
         )
     if not len(array):
         raise InputError("there are no rows of numbers")
-    rows = _BLOCK_NUMBERS // array.shape[1]
-    for start in range(0, len(array), rows):
-        yield array[start : start + rows].astype(np.float64, copy=False)
+    for start in range(0, len(array), _BLOCK_ROWS):
+        yield array[start : start + _BLOCK_ROWS].astype(np.float64, copy=False)
 
 
 def _lines(file: TextIO) -> Iterator[Line]:
