@@ -43,7 +43,7 @@ LOWEST_TESTS := \
 	tests/project/release/test_look.py \
 	tests/service/jobs/test_cluster.py
 
-.PHONY: demo check test test-lowest lint protos pictures bench bench-gpu
+.PHONY: demo check test test-lowest lint protos pictures mutations bench bench-gpu
 
 demo: $(VENV)/.run
 	mkdir -p demo
@@ -75,6 +75,9 @@ protos: $(VENV)/.dev $(LOWEST)/pins.txt
 
 pictures: $(VENV)/.dev
 	$(BIN)/python -m scripts.manual
+
+mutations: $(VENV)/.dev
+	$(BIN)/python -m scripts.mutations
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

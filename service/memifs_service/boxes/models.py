@@ -169,10 +169,8 @@ class ModelBoxes:
         backend, scene, d = self._backend, chaos_scene(self._system), self._d
         steps = int(self._cut_sizes.searchsorted(_WEIGHED_PIECES, "right")) - 1
         boxes = np.minimum(self._pieces, 2.0 ** (d * np.arange(len(self._pieces))))
-        levels = min(
-            (steps - _WEIGHING_STEPS[0]) // 2, np.count_nonzero(boxes <= _WEIGHED_BOXES) - 1
-        )
-        levels = min(max(int(levels), FEWEST_SCALES - 1), self._deepest)
+        levels = min((steps - _WEIGHING_STEPS[0]) // 2, int((boxes <= _WEIGHED_BOXES).sum()) - 1)
+        levels = min(max(levels, FEWEST_SCALES - 1), self._deepest)
         finest = _ROUNDING * 0.5 ** (min(steps - 2 * levels, _WEIGHING_STEPS[1]) / 2 + 1)
         roots = self._roots(scene)
         roots.map[:d] *= 2.0**levels

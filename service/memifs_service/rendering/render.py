@@ -27,7 +27,6 @@ from memifs_service.pictures.encode import Encoder
 from memifs_service.pictures.recipe import recipe
 from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
-from memifs_service.rendering.cover import plan_cover
 from memifs_service.rendering.options import checked
 from memifs_service.rendering.plan import Painter, Plan, Setup
 from memifs_service.system import System
@@ -63,7 +62,12 @@ class Render:
         options = framing.with_view(system, scene, options, backend)
         canvas = Canvas.of(options, d, len(system.maps))
         setup = Setup(system, scene, canvas, camera(d, options.angle), options.seed)
-        plan = plan_chaos(setup, options.samples, backend) if is_chaos else plan_cover(setup)
+        if is_chaos:
+            plan = plan_chaos(setup, options.samples, backend)
+        else:
+            from memifs_service.rendering.cover import plan_cover  # most renders start without it
+
+            plan = plan_cover(setup)
         return Render(options, plan, backend, recipe(options, system), began)
 
     def scratch_aggregate(self, folder: Path, *, for_cluster: bool) -> Aggregate:

@@ -39,7 +39,7 @@ _LEAST_ENTRY = 0.5  # exact entries are all about 1 or more, so a smaller one is
 _FIRST_STEP_DOWN, _FIRST_STEP_UP = -0.5, 2.0
 _STEP_GROWTH = 4
 _ROOT_TOLERANCE = 1e-15  # absolute, for a root near 0
-_MOST_BRENT_STEPS = 500
+_MOST_ROOT_STEPS = 500
 
 
 @dataclass(frozen=True)
@@ -118,11 +118,9 @@ def _better_vector(graph: Graph, weight: Floats, attempt: int) -> Floats:
 def unit_root(graph: Graph, log_weight: Callable[[float], Floats]) -> Root:
     """The t at which ρ = 1, for edge weights exp(log_weight(t)) under which ρ falls as t grows.
 
-    Brent's method finds t. The bracket is then widened from there, until ρ ≥ 1 is proven at its
+    False position finds t. The bracket is then widened from there, until ρ ≥ 1 is proven at its
     lower end, and ρ ≤ 1 at its upper end.
     """
-    from scipy.optimize import brentq
-
     last_vector = None  # each solution is a good guess for the next
 
     def log_root(t: float) -> Root:
@@ -138,20 +136,32 @@ def unit_root(graph: Graph, log_weight: Callable[[float], Floats]) -> Root:
 
     left = step_until(0.0, _FIRST_STEP_DOWN, lambda root: root.value > 0)
     right = step_until(0.0, _FIRST_STEP_UP, lambda root: root.value < 0)
-    t = float(
-        brentq(
-            lambda t: log_root(t).value,
-            left,
-            right,
-            xtol=_ROOT_TOLERANCE,
-            rtol=_ROUNDING,
-            maxiter=_MOST_BRENT_STEPS,
-        )
-    )
+    t = _zero_between(lambda t: log_root(t).value, left, right)
     nudge = 2 * _ROUNDING * max(1.0, abs(t))
     lower = step_until(t, -nudge, lambda root: root.lower >= 0)
     upper = step_until(t, nudge, lambda root: root.upper <= 0)
     return Root(t, lower, upper, log_root(t).log_vector)
+
+
+def _zero_between(function: Callable[[float], float], a: float, b: float) -> float:
+    """By the false position of Anderson and Björck (1973). The signs at a and b must differ.
+
+    SciPy has such methods, but importing them takes several times as long as a small render.
+    """
+    at_a, at_b = function(a), function(b)
+    for _ in range(_MOST_ROOT_STEPS):
+        t = b - at_b * (b - a) / (at_b - at_a)
+        if not min(a, b) < t < max(a, b):  # the step is lost in rounding, or a value is infinite
+            t = (a + b) / 2
+        at_t = function(t)
+        if abs(at_t) <= _EPSILON or abs(b - a) <= _ROOT_TOLERANCE + _ROUNDING * abs(t):
+            break
+        if (at_t > 0) == (at_b > 0):  # the far end stays, so it is given less weight
+            at_a *= 1 - at_t / at_b if at_t / at_b < 1 else 0.5
+        else:
+            a, at_a = b, at_b
+        b, at_b = t, at_t
+    return float(t)
 
 
 def exponent(graph: Graph, log_ratio: Floats, log_mass: Floats | None = None) -> Root:

@@ -21,7 +21,7 @@ STAMP = np.dtype([("x", "f4", 4), ("y", "f4", 4), *((name, "i4") for name in _NU
 _LONG_STAMP, _JOINED_STAMPS = 1500, 48
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Counters(Record):
     cells: Buffer
     cell_bytes: int
@@ -46,7 +46,7 @@ def meets(low: Floats, high: Floats, corner: tuple[int, int], size: tuple[int, i
     return across & (high[1] >= corner[1]) & (low[1] < corner[1] + size[1])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class StampRule(Record):
     """When a piece is small and light enough to be stamped."""
 
@@ -60,7 +60,7 @@ class StampRule(Record):
         return fits & ((spans.size <= self.widest) | (pieces.weight <= self.few_samples))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ShareSamples(Action):
     tile: Counters
     rule: StampRule
@@ -123,7 +123,7 @@ def _coordinate(row: Array, points: Array) -> Array:
     return total
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plot(Call):
     d: int
     stamps: Buffer

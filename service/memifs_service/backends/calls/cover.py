@@ -21,7 +21,7 @@ _SCATTER_REACH = 2.0**9
 _SCATTERED_TOGETHER = 512  # pieces, whose batches together fit the cache
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Windows(Record):
     marks: Buffer
     first_label: int
@@ -34,7 +34,7 @@ class Windows(Record):
     stride: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Blocks:
     """For each piece, the cells of its window that a box meets, with a row for each axis."""
 
@@ -84,7 +84,7 @@ class _Blocks:
         return blocks, at, self._places(self.window[blocks], at)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scatter(Action):
     """Which cells it marks depends on the order of the work, but the set meets them all."""
 
@@ -109,9 +109,9 @@ class Scatter(Action):
 
     def _scatter(self, pieces: Pieces, met: _Blocks, going: Ints) -> None:
         windows, marks = self.windows, self.windows.marks.reshape(-1)
-        maps, first = pieces.map[..., going], met.first[:, going]
-        maps[:, -1] -= first + np.array([[windows.left], [windows.bottom], [0]])[: len(first)]
-        maps, sides = maps.astype(np.float32)[..., None], met.sides[:, going, None]
+        exact, first = pieces.map[..., going], met.first[:, going]
+        exact[:, -1] -= first + np.array([[windows.left], [windows.bottom], [0]])[: len(first)]
+        maps, sides = exact.astype(np.float32)[..., None], met.sides[:, going, None]
         steps = np.array([1, windows.stride, windows.stride * windows.height])[: len(first)]
         corner = met.window[going] * windows.depth * windows.height * windows.stride + steps @ first
         pool, state = (
@@ -136,7 +136,7 @@ class Scatter(Action):
             state, last_find = state[kept], last_find[kept]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class MarkCells(Action):
     windows: Windows
     finest: float
@@ -164,7 +164,7 @@ class MarkCells(Action):
         return Visit(is_open, tentative=~is_large)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ChooseCells(Call):
     windows: Windows
     keys: Buffer
@@ -190,7 +190,7 @@ class ChooseCells(Call):
         self.chosen[0] += len(labels)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class EnterCells(Action):
     windows: Windows
     new_labels: Buffer

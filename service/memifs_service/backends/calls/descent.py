@@ -20,7 +20,7 @@ CELL_TOLERANCE = 2.0**-16
 UNVISITED = -1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tree(Record):
     d: int
     frame: float
@@ -64,7 +64,7 @@ def compose(outer: Floats, inner: Floats) -> Floats:
     return result
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pieces:
     """Parts of the set. The one with address w is T_w of the set of w's end state.
 
@@ -159,7 +159,7 @@ class Pieces:
         return Spans(offset, middle, half, size.sum(axis=1), point + offset, tree.frame)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spans:
     """Where pieces lie, with a row for each axis.
 
@@ -188,7 +188,7 @@ class Spans:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Visit:
     """An action's answer for some pieces.
 
@@ -221,7 +221,7 @@ class Action(Record, ABC):
         """Do to host arrays what the kernel's `visit` does."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Frontier(Record):
     rows: int
     steps: int
@@ -232,7 +232,7 @@ class Frontier(Record):
     totals: Buffer
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Descent(Record):
     tree: Tree
     frontier: Frontier
@@ -244,7 +244,7 @@ class Descent(Record):
         return "descend_" + snake_case(type(self.action))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cut(Action):
     """Writes out each piece whose frame reaches no further than `reach`."""
 

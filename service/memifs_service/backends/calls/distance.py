@@ -12,7 +12,7 @@ from memifs_service.backends.calls.record import Buffer, Call
 QUERY_WORDS = 3  # doubles: the squared distances `nearest` and `enough`, and the radius
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class MakeQueries(Call):
     tree: Tree
     pieces: Buffer
@@ -41,7 +41,7 @@ class MakeQueries(Call):
             self.queries[is_open, 0] = bound[is_open] ** 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class FindNearest(Action):
     queries: Buffer
     finest: float

@@ -12,7 +12,7 @@ from memifs_service.backends.calls.record import Buffer, Call, Record
 from memifs_service.cancellation import checkpoint
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cells(Record):
     values: Buffer
     bytes: int
@@ -35,7 +35,7 @@ class Cells(Record):
         return values.astype(np.uint64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Halve(Call):
     cells: Cells
     skip_x: int
@@ -70,7 +70,7 @@ def _summed_by_twos(values: Array, axis: int, skip: int) -> Array:
     return sums
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BinCells(Call):
     cells: Cells
     bins: Buffer

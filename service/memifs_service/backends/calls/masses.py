@@ -29,7 +29,7 @@ def morton_keys(cells: Array) -> Array:
     return keys
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BoxTable(Record):
     slots: Buffer
     size: int
@@ -56,7 +56,7 @@ class BoxTable(Record):
         self.overflows[0] += len(keys)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Weigh(Action):
     table: BoxTable
     d: int
@@ -82,7 +82,7 @@ def add_to_bins(bins: Array, masses: Array) -> None:
     np.add.at(bins[:, 1], places, masses)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Coarsen(Call):
     table: BoxTable
     d: int

@@ -14,14 +14,14 @@ TALLY_BINS = 65  # as in kernels/points.h
 _BATCH = 1 << 20  # keys between checkpoints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Points(Record):
     coordinates: Buffer
     count: int
     d: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Extremes(Call):
     points: Points
     group: int
@@ -35,7 +35,7 @@ class Extremes(Call):
             self.ends[:, 1, axis] = np.where(np.isnan(greatest), np.inf, greatest)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class BoxKeys(Call):
     points: Points
     grid: Buffer
@@ -56,7 +56,7 @@ class BoxKeys(Call):
         self.found[0] += len(keys)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tally(Call):
     keys: Buffer
     pairs: int
@@ -72,7 +72,7 @@ class Tally(Call):
             self.bins[:] += np.bincount(lengths, minlength=TALLY_BINS).astype(np.uint64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Deposit(Call):
     keys: Buffer
     shift: int

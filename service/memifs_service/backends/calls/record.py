@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import fields
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -23,12 +23,15 @@ _DOUBLE, _WORD = struct.Struct("d"), struct.Struct("Q")
 class Record:
     """A dataclass with the fields of the C++ struct of the same name, in the same order.
 
-    Each field takes 8 bytes, so there is no padding. None is a null pointer.
+    Each field takes 8 bytes, so there is no padding. None is a null pointer. Records are made with no
+    `==` and no `repr`, which arrays have no use for, and which would slow every start-up.
     """
 
     def packed(self, address_of: Callable[[Buffer], int]) -> bytes:
         words = []
-        for kind, value in zip(_kinds(type(self)), vars(self).values(), strict=True):
+        for kind, value in zip(
+            _kinds(cast(Hashable, type(self))), vars(self).values(), strict=True
+        ):
             if kind == "int":
                 words.append(_WORD.pack(int(value) % 2**64))
             elif kind == "float":

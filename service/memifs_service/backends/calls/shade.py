@@ -27,7 +27,7 @@ def strip_counts(strip: Array, data: Array, layers: int) -> Array:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Summarize(Call):
     tile: Counters
     strips: Buffer
@@ -59,7 +59,7 @@ def _tone_bins(counts: Array, peak: int) -> Array:
     return bins
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pack(Call):
     tile: Counters
     top: int
@@ -74,7 +74,7 @@ class Pack(Call):
             strip_counts(strip, self.data, len(cells))[:] = part[:, : strip[ROWS], : strip[WIDTH]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scanlines(Record):
     bytes: Buffer
     top: int
@@ -83,7 +83,7 @@ class Scanlines(Record):
     channel_bytes: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Clear(Call):
     lines: Scanlines
     blank: Buffer
@@ -93,7 +93,7 @@ class Clear(Call):
         self.lines.bytes[:] = self.blank
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ToneCurve(Record):
     shift: int
     last: int
@@ -119,7 +119,7 @@ def finished(ink: Array, background: Array, channels: int, channel_bytes: int) -
     return (np.minimum(shown, 1) * white + 0.5).astype(f">u{channel_bytes}").view(np.uint8)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shade(Call):
     strips: Buffer
     data: Buffer

@@ -59,7 +59,7 @@ class _Walkers:
             vars(self).update({k: v.compress(going, axis=-1) for k, v in vars(self).items()})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Walk(Call):
     tree: Tree
     first_walker: int
@@ -96,7 +96,7 @@ class Walk(Call):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Probe(Call):
     tree: Tree
     bits: int
