@@ -7,7 +7,7 @@ from memifs._core.limits import check_limit
 from memifs_service.arrays import Floats, Ints
 from memifs_service.cancellation import checkpoint
 from memifs_service.documents.svg import FAINT, FILL, INK, Svg
-from memifs_service.geometry.hull import hull_vertices, qhull_facets
+from memifs_service.geometry.convex.hull import hull_vertices, qhull_facets
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.view import camera
 from memifs_service.system import System

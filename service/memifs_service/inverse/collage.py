@@ -11,7 +11,7 @@ from memifs._core.limits import check_limit
 from memifs._core.results import Collage
 from memifs_service.arrays import Floats
 from memifs_service.backends.backend import Backend
-from memifs_service.geometry.hull import images
+from memifs_service.geometry.convex.hull import images
 from memifs_service.inverse import clouds
 from memifs_service.inverse.clouds import Cloud, Shape
 from memifs_service.system import System

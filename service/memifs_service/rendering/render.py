@@ -27,7 +27,6 @@ from memifs_service.pictures.encode import Encoder
 from memifs_service.pictures.recipe import recipe
 from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
-from memifs_service.rendering.cover import plan_cover
 from memifs_service.rendering.options import checked
 from memifs_service.rendering.plan import Painter, Plan, Setup
 from memifs_service.system import System
@@ -57,21 +56,18 @@ class Render:
         began, d = time.monotonic(), system.maps.d
         options = checked(options, d)
         is_chaos = options.algorithm == "chaos"
-        stated = system
-        if not is_chaos:
-            if not (system.descends or options.address):
-                from memifs_service.theory.normal_form import of_set  # rarely needed
+        drawn, notes = (system, ()) if is_chaos else _to_cover(system, options)
+        scene = chaos_scene(drawn) if is_chaos else even_scene(drawn)
+        options = framing.with_view(drawn, scene, options, backend)
+        canvas = Canvas.of(options, d, len(drawn.maps))
+        setup = Setup(drawn, scene, canvas, camera(d, options.angle), options.seed)
+        if is_chaos:
+            plan = plan_chaos(setup, options.samples, backend)
+        else:
+            from memifs_service.rendering.cover import plan_cover  # most renders start without it
 
-                system = of_set(system).system
-            system.descending("the deterministic algorithm")
-        scene = chaos_scene(system) if is_chaos else even_scene(system)
-        options = framing.with_view(system, scene, options, backend)
-        canvas = Canvas.of(options, d, len(system.maps))
-        setup = Setup(system, scene, canvas, camera(d, options.angle), options.seed)
-        plan = plan_chaos(setup, options.samples, backend) if is_chaos else plan_cover(setup)
-        if system is not stated:
-            plan = replace(plan, warnings=of_set(stated).warnings)
-        return Render(options, plan, backend, recipe(options, stated), began)
+            plan = replace(plan_cover(setup), warnings=notes)
+        return Render(options, plan, backend, recipe(options, system), began)
 
     def scratch_aggregate(self, folder: Path, *, for_cluster: bool) -> Aggregate:
         canvas = self.plan.canvas
@@ -128,6 +124,18 @@ class Render:
             backend_note="painted by the cluster" if self._painted_by else backend_note,
             warnings=self.plan.warnings,
         )
+
+
+def _to_cover(system: System, options: RenderOptions) -> tuple[System, tuple[str, ...]]:
+    """The same set with its mirrors and turns folded away, and any warnings about that."""
+    notes: tuple[str, ...] = ()
+    if not (system.descends or options.address):  # an address is in the model's own maps
+        from memifs_service.theory.normal_form import of_set
+
+        form = of_set(system)
+        system, notes = form.system, form.warnings
+    system.descending("the deterministic algorithm")
+    return system, notes
 
 
 class _Progress:

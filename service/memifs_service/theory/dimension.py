@@ -11,8 +11,8 @@ from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
 from memifs_service.arrays import distinct
+from memifs_service.geometry.convex.open_set import verify_open_set
 from memifs_service.geometry.maps import Maps, log_of, rank, squared_ratio
-from memifs_service.geometry.open_set import verify_open_set
 from memifs_service.system import System
 from memifs_service.theory.affinity import affinity_bound
 from memifs_service.theory.normal_form import of_dimension

@@ -14,8 +14,8 @@ from memifs._core.errors import quoted
 from memifs._core.maps import Map
 from memifs._core.model import Model
 from memifs_service.arrays import Ints, distinct
+from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.geometry.maps import Maps, exact_matrix
-from memifs_service.geometry.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.system import System
 from memifs_service.theory.composition import Composer, equal_words
 from memifs_service.theory.symmetry import Form, without_isometries

@@ -9,8 +9,8 @@ import numpy as np
 from memifs._core.errors import InputError, quoted
 from memifs._core.results import Spectrum
 from memifs_service.arrays import Floats, distinct
+from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.geometry.maps import squared_ratio
-from memifs_service.geometry.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.system import System
 from memifs_service.theory.dimension import REASONS
 from memifs_service.theory.normal_form import first_equal_maps, merged, of_dimension, of_measure

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
-from memifs_service.geometry.hull import facets
-from memifs_service.geometry.polygon import polygon_corners
+from memifs_service.geometry.convex.hull import facets
+from memifs_service.geometry.convex.polygon import polygon_corners
 
 
 @pytest.mark.parametrize("seed", range(20))

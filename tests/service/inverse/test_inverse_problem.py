@@ -82,7 +82,12 @@ def moved(model, shift):
 
 @pytest.mark.parametrize(
     ("name", "shift"),
-    [("koch", [0.03, 0.04]), ("fern", [0.3, -0.4]), ("triple-441", [0.001, 0]), ("weighted-cantor", [7])],
+    [
+        ("koch", [0.03, 0.04]),
+        ("fern", [0.3, -0.4]),
+        ("triple-441", [0.001, 0]),
+        ("weighted-cantor", [7]),
+    ],
 )
 def test_a_shifted_set_is_as_far_as_its_shift(client, name, shift):
     found, exact = client.distance(name, moved(name, np.array(shift))), np.linalg.norm(shift)

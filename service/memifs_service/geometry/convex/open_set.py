@@ -15,8 +15,8 @@ import numpy as np
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats
 from memifs_service.cancellation import checkpoint
+from memifs_service.geometry.convex.hull import facets, hull_vertices, images, spanning_axes
 from memifs_service.geometry.extent import anchors
-from memifs_service.geometry.hull import facets, hull_vertices, images, spanning_axes
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.geometry.paths import Paths
 from memifs_service.geometry.placement import Placement, in_doubles

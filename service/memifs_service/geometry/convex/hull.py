@@ -7,9 +7,9 @@ import numpy as np
 
 from memifs_service.arrays import Floats, Ints, distinct
 from memifs_service.cancellation import checkpoint
+from memifs_service.geometry.convex.polygon import polygon_corners
 from memifs_service.geometry.extent import anchors
 from memifs_service.geometry.maps import Maps
-from memifs_service.geometry.polygon import polygon_corners
 from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 

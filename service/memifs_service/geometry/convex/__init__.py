@@ -1,0 +1,1 @@
+"""Convex hulls and polygons, and what they prove about overlaps."""
