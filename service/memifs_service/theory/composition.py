@@ -22,6 +22,7 @@ _SAME_IF_TURNED = Fraction(1, 10**30)
 _SEARCHED_WORDS, _LONGEST_SEARCHED = 4096, 64  # the search for equal words takes some milliseconds
 _NEAR = 1e-11  # words whose doubles agree this well are compared exactly
 _MOST_COMPARED = 500
+_ONE = Fraction(1)
 
 
 class Composer:
@@ -52,8 +53,8 @@ class Composer:
         if len(parts) == 1:
             return parts[0]
         composed = self.exact(word)
-        size = min(abs(composed.linear).max() or 1, 1)
-        offset = self._written(composed.offset[0], word, size * min(self._placement.unit, 1))
+        size = min(Fraction(abs(composed.linear).max() or 1), _ONE)
+        offset = self._written(composed.offset[0], word, size * min(self._placement.unit, _ONE))
         if any(each.scale is None for each in parts):
             rows = tuple(self._written(row, word, size) for row in composed.linear[0])
             return Map("", offset, matrix=rows)

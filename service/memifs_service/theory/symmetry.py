@@ -60,7 +60,8 @@ class _Group:
     @staticmethod
     def of(maps: Maps, letters: list[int]) -> "_Group":
         words: list[list[int]] = [[]]
-        elements, times, error = Maps.identity(1, maps.d), [], 0.0
+        times: list[dict[int, int]] = []
+        elements, error = Maps.identity(1, maps.d), 0.0
         for i, word in enumerate(words):
             checkpoint()
             times.append({})
