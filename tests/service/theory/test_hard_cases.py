@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import memifs
-from tests.support import reference
-from tests.support.reference import line, square
+from support import reference
+from support.reference import line, square
 
 pytestmark = pytest.mark.filterwarnings("ignore::memifs.MemifsWarning")
 
