@@ -24,6 +24,7 @@ from memifs._core.results import Job, RenderReport, StoredModel
 from memifs._core.wire import build, from_message, new_request
 from memifs._render_arguments import RenderArguments, explaining_options, format_of, render_options
 from memifs._sources import (
+    Described,
     Driven,
     ModelLike,
     PathLike,
@@ -124,6 +125,16 @@ class Client:
 
     def _ask(self, kind: type[T], method: Method[Request, Response], request: Request) -> T:
         return _with_warnings(from_message(kind, self._connection.call(method, request)))
+
+    def _measure(
+        self,
+        kind: type[Described],
+        method: Method[Request, Response],
+        request: Request,
+        uploads: Uploads,
+    ) -> Described:
+        answer = from_message(kind, self._connection.call(method, request))
+        return _with_warnings(uploads.described(answer))
 
     def _text(self, method: Method[Request, theory_pb2.Document], request: Request) -> str:
         return _with_warnings(self._connection.call(method, request)).text
@@ -419,7 +430,7 @@ class Client:
                 q=list(q),
                 backend=backend,
             )
-            return self._ask(results.BoxCount, self._service.CountBoxes, request)
+            return self._measure(results.BoxCount, self._service.CountBoxes, request, uploads)
 
     def words(
         self, sequence: SequenceLike, max_length: int = 6, *, min_expected: float = 0
@@ -446,7 +457,7 @@ class Client:
                 max_length=max_length,
                 min_expected=min_expected,
             )
-            return self._ask(results.Words, self._service.FindWords, request)
+            return self._measure(results.Words, self._service.FindWords, request, uploads)
 
     def forced_ifs(
         self, w: float, max_length: int = 4, *, steps: int = 0, seed: int = 0
@@ -520,7 +531,7 @@ class Client:
                 first=uploads.shape(first),
                 second=uploads.shape(second),
             )
-            return self._ask(results.Distance, self._service.MeasureDistance, request)
+            return self._measure(results.Distance, self._service.MeasureDistance, request, uploads)
 
     def collage(self, model: ModelLike, target: ShapeLike) -> results.Collage:
         """Bound the distance from a model's set to a target, by the collage theorem.
@@ -545,7 +556,7 @@ class Client:
                 model=model_reference(model),
                 target=uploads.shape(target),
             )
-            return self._ask(results.Collage, self._service.MeasureCollage, request)
+            return self._measure(results.Collage, self._service.MeasureCollage, request, uploads)
 
     def fit(self, model: ModelLike, target: ShapeLike) -> results.Fit:
         """Adjust a model's maps so that its set lies nearer a target.
@@ -569,7 +580,7 @@ class Client:
                 model=model_reference(model),
                 target=uploads.shape(target),
             )
-            return self._ask(results.Fit, self._service.FitMaps, request)
+            return self._measure(results.Fit, self._service.FitMaps, request, uploads)
 
     def _render(
         self, source: Drawable, options: RenderOptions, file: IO[bytes], progress: Progress | None
@@ -584,7 +595,8 @@ class Client:
                 request.sequence.CopyFrom(uploads.sequence(source.sequence))
             else:
                 request.model.CopyFrom(model_reference(source))
-            return _with_warnings(transfer.receive(self._connection, request, file, progress))
+            report = transfer.receive(self._connection, request, file, progress)
+            return _with_warnings(uploads.described(report))
 
     @explaining_options
     def render(

@@ -7,16 +7,17 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from memifs._connection import Connection, tidy_up
+from memifs._core import results
 from memifs._core.errors import InputError
 from memifs._core.files import reading
 from memifs._core.limits import check_limit
@@ -25,6 +26,7 @@ from memifs._core.numbers import Number, numbers
 from memifs._core.results import StoredModel
 from memifs._core.wire import CHUNK, build, new_request
 from memifs._files.collection import load
+from memifs._files.reading import Reading
 from memifs._files.sequence import encode_symbols, read_sequence
 from memifs._files.table import array_blocks, read_points, read_series
 from memifs._files.text import ending
@@ -38,6 +40,15 @@ ModelLike: TypeAlias = Model | StoredModel | Mapping[str, Any] | PathLike
 PictureLike: TypeAlias = "Picture | PathLike | Image | NDArray[Any]"
 ShapeLike: TypeAlias = "ModelLike | PictureLike"
 SequenceLike: TypeAlias = "Symbols | Series | PathLike"
+Described = TypeVar(
+    "Described",
+    results.BoxCount,
+    results.Collage,
+    results.Distance,
+    results.Fit,
+    results.RenderReport,
+    results.Words,
+)
 
 _PICTURE_ENDINGS = (
     ".png",
@@ -177,6 +188,7 @@ class Uploads:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._ids: list[str] = []
+        self._readings: list[Reading] = []
 
     def __enter__(self) -> Self:
         return self
@@ -185,6 +197,14 @@ class Uploads:
         for each in self._ids:
             request = data_pb2.DeleteUploadRequest(id=each)
             tidy_up(partial(self._connection.once, self._connection.service.DeleteUpload, request))
+
+    def described(self, result: Described) -> Described:
+        """`result`, with how the inputs were read here after what the server says of its own."""
+        phrases = [result.read_as, *map(str, self._readings)]
+        notes = [note for each in self._readings for note in each.warnings]
+        return replace(
+            result, read_as="; ".join(filter(None, phrases)), warnings=(*notes, *result.warnings)
+        )
 
     def _send(self, blocks: Iterable[bytes]) -> str:
         failures: list[Exception] = []

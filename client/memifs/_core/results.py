@@ -407,6 +407,7 @@ class BoxCount(_Result):
         backend: The backend that counted.
         ink: For a picture, which pixels were taken as the set.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How the picture or points were read, in a short phrase.
     """
 
     dimension: float
@@ -422,6 +423,7 @@ class BoxCount(_Result):
     backend: str
     ink: str = ""
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -439,6 +441,7 @@ class RenderReport(_Result):
         seconds: The time that the server took.
         backend_note: Why faster backends were passed over, or that a cluster did the work.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How the sequence of a driven IFS was read, in a short phrase.
     """
 
     backend: str
@@ -450,6 +453,7 @@ class RenderReport(_Result):
     seconds: float
     backend_note: str = ""
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -507,6 +511,7 @@ class Words(_Result):
             leave no endless sequence, or are too many.
         thresholds: For a series, the values at which it was cut.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How the sequence was read, in a short phrase.
     """
 
     forbidden: tuple[str, ...]
@@ -517,6 +522,7 @@ class Words(_Result):
     model: Model | None
     thresholds: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -549,6 +555,7 @@ class Inference(_Result):
         ink: Which pixels were taken as the set.
         model: The maps, with those words forbidden.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How the picture was read, in a short phrase.
     """
 
     forbidden: tuple[str, ...]
@@ -557,6 +564,7 @@ class Inference(_Result):
     ink: str
     model: Model
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -568,12 +576,14 @@ class Distance(_Result):
         lower: A lower bound for the sets themselves, which allows for pixels and sampling.
         upper: The upper bound to match.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How pictures and points were read, in a short phrase.
     """
 
     distance: float
     lower: float
     upper: float
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -587,6 +597,7 @@ class Collage(_Result):
             for pixels and sampling.
         pixel: The size of the target's pixels, or 0 if it is no picture.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How the target was read, in a short phrase.
     """
 
     collage_distance: float
@@ -594,6 +605,7 @@ class Collage(_Result):
     bound: float
     pixel: float
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -607,6 +619,7 @@ class Fit(_Result):
         bound: The attractor of `model` is within this distance of the target.
         pixel: The size of the target's pixels, or 0 if it is no picture.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+        read_as: How the target was read, in a short phrase.
     """
 
     model: Model
@@ -615,3 +628,4 @@ class Fit(_Result):
     bound: float
     pixel: float
     warnings: tuple[str, ...] = ()
+    read_as: str = ""

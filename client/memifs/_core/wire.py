@@ -117,6 +117,8 @@ def _wired(value: object, poll: Poll) -> Any:
         named = {field.name.rstrip("_"): getattr(value, field.name) for field in fields(value)}
         if isinstance(value, results.Rules):
             named["counts"] = list(map(str, value.counts))
+        if named.get("read_as") == "":  # not every message has it: see `_unwired`
+            del named["read_as"]
         return _wired(named, poll)
     if isinstance(value, dict):
         return {key: _wired(item, poll) for key, item in value.items() if item is not None}
@@ -145,6 +147,8 @@ def _unwired(message: object, poll: Poll) -> object:
     kind, values = _CLASSES[message.DESCRIPTOR.name], dict[str, Any]()
     for field in fields(kind):
         name = field.name.rstrip("_")
+        if name == "read_as" and name not in message.DESCRIPTOR.fields_by_name:
+            continue  # the client reads sequences itself, and fills this in
         wire, value = message.DESCRIPTOR.fields_by_name[name], getattr(message, name)
         if _is_repeated(value):
             values[field.name] = tuple(_unwired(item, poll) for item in value)
