@@ -406,15 +406,25 @@ class Client:
         )
 
     def boxcount(
-        self, shape: ShapeLike, *, q: Iterable[float] = (0, 1, 2), backend: str = "auto"
+        self,
+        shape: ShapeLike,
+        *,
+        q: Iterable[float] = (0, 1, 2),
+        backend: str = "auto",
+        scales: tuple[float, float] | None = None,
+        mask: PathLike | None = None,
     ) -> results.BoxCount:
         """Estimate the box dimension of a set, from how its boxes multiply as they shrink.
 
         Args:
             shape: A model; a picture (`Picture`, Pillow image, image file, or array wider than
-                three columns); or points (array or table file of one to three columns).
+                three columns); voxels (a TIFF of many pages, or a 3D array); or points (array or
+                table file of one to three columns).
             q: The orders of the Rényi dimensions D_q to estimate too.
             backend: "auto", "cuda", "native" or "numpy".
+            scales: The least and greatest side of the boxes to fit, in pixels or in the set's own
+                units. By default the range is found.
+            mask: For a picture, a .png, .tif or .npy file to write, which shows what was counted.
 
         Returns:
             A `BoxCount`: the estimate, its interval, and the counts behind it.
@@ -423,14 +433,24 @@ class Client:
             InputError: There is too little to measure, or the maps contract only on average.
             BackendError: The backend that was named cannot run.
         """
+        from memifs._files.mask import check_mask_path, write_mask
+
+        mask_path = None if mask is None else check_mask_path(Path(mask))
         with Uploads(self._connection) as uploads:
             request = new_request(
                 measurement_pb2.CountBoxesRequest,
                 shape=uploads.shape(shape),
                 q=list(q),
                 backend=backend,
+                scales=scales,
+                mask=mask is not None,
             )
-            return self._measure(results.BoxCount, self._service.CountBoxes, request, uploads)
+            answer = self._connection.call(self._service.CountBoxes, request)
+            if mask_path and answer.mask:
+                write_mask(answer.mask, mask_path)
+            elif mask_path:
+                answer.warnings.append("only a picture has a mask, so none was written")
+            return _with_warnings(uploads.described(from_message(results.BoxCount, answer)))
 
     def words(
         self, sequence: SequenceLike, max_length: int = 6, *, min_expected: float = 0

@@ -78,17 +78,26 @@ class Picture:
 
     Attributes:
         source: A Pillow image, a 2D array with row 0 at the top, or the path of a PNG, JPEG, TIFF,
-            BMP, GIF, WebP, PPM or .npy file. In an array, the positive values are the ink.
+            BMP, GIF, WebP, PPM or .npy file. In an array, the positive values are the ink, unless
+            `ink` or `threshold` says otherwise. `Client.boxcount` takes a TIFF of eight or more
+            pages, or a 3D array, as voxels.
         view: The part of the plane that it shows: (X0, Y0, X1, Y1), or text with commas. A PNG from
             memifs knows its own. A call that needs a view and has none assumes one, and warns.
         ink: Which pixels are the set: "dark", "light" or "auto". That takes what is not
             transparent; or else what differs from the colour round the edge; or else the rarer
             colour.
+        threshold: The level that parts dark from light, in the picture's own units, such as 0 to
+            255. By default it is found, and uneven light is allowed for.
+        outline: Take only the edge of the ink, as for a coastline.
+        keep_all: Count frames, specks and hot pixels, which are otherwise removed with a warning.
     """
 
     source: PathLike | Image | NDArray[Any]
     view: str | Sequence[Number] | None = None
     ink: str = "auto"
+    threshold: float | None = None
+    outline: bool = False
+    keep_all: bool = False
 
 
 @dataclass(frozen=True)
@@ -226,7 +235,7 @@ class Uploads:
         picture = given if isinstance(given, Picture) else Picture(given)
         view = numbers(picture.view, "the view")
         upload = self._send(_picture_bytes(picture.source))
-        return new_request(data_pb2.PictureUpload, upload=upload, view=view, ink=picture.ink)
+        return new_request(data_pb2.PictureUpload, upload=upload, view=view, ink=picture.ink, threshold=picture.threshold, outline=picture.outline, keep_all=picture.keep_all)
 
     def shape(self, shape: ShapeLike) -> data_pb2.Shape:
         """A picture or points are uploaded. Anything else is taken for a model."""

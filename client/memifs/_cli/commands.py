@@ -19,7 +19,7 @@ COMMANDS = {
     "spectrum": "theory",
     "diagram": "theory",
     "export": "theory",
-    "boxcount": "measurement",
+    "boxcount": "boxcount",
     "words": "measurement",
     "drive": "measurement",
     "bahar": "measurement",

@@ -47,6 +47,14 @@ class InkOptions:
         Option(metavar="X0,Y0,X1,Y1", help="What the picture shows. A PNG from memifs knows."),
     ] = None
     ink: Annotated[str, Option(help="auto, dark or light.")] = "auto"
+    threshold: Annotated[
+        float | None, Option(metavar="LEVEL", help="The level that parts dark from light.")
+    ] = None
+    outline: Annotated[bool, Option(help="Take only the edge of the ink.")] = False
+    keep_all: Annotated[bool, Option(help="Do not remove frames, specks and hot pixels.")] = False
+
+    def picture(self, name: str | Path) -> "memifs.Picture":
+        return memifs.Picture(name, self.view, self.ink, self.threshold, self.outline, self.keep_all)
 
     def shape(self, name: str, entry: str | None = None) -> "ShapeLike":
         from memifs._sources import is_picture
@@ -84,36 +92,6 @@ class SequenceOptions:
             self.binning or "width",
             floats(self.thresholds, "thresholds"),
         )
-
-
-@command("boxcount")
-def boxcount(
-    session: Session,
-    ink_options: InkOptions,
-    shape: ShapeName,
-    entry: EntryName = None,
-    q: Annotated[
-        str, Option("--q", metavar="LIST", help="Estimate these Renyi dimensions too.")
-    ] = "0,1,2",
-    backend: Annotated[str, Option(help="auto, cuda, native or numpy.")] = "auto",
-    plot: PlotFile = None,
-    table: TableFile = None,
-) -> None:
-    """Estimate the box dimension of a model, an image or points."""
-    plots.check(plot)
-    result = session.client.boxcount(
-        ink_options.shape(shape, entry), q=floats(q, "q"), backend=backend
-    )
-    if table:
-        from memifs._files.table import write_table
-
-        pairs = zip(result.all_scales, result.all_counts, strict=True)
-        write_table(
-            table, ["scale", "boxes", "fitted"], [(s, n, s in result.scales) for s, n in pairs]
-        )
-    if plot:
-        plots.box_counts(result, plot)
-    session.show(result, brief=["all_scales", "all_counts"])
 
 
 @command("words")

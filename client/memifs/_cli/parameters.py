@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 from types import NoneType
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 import click
 
@@ -68,7 +68,7 @@ def _click_type(kind: type, least: Any = None, most: Any = None) -> Any:
 
 
 def click_parameter(parameter: inspect.Parameter) -> click.Parameter:
-    """A parameter with no default is required, and a `bool` is a flag."""
+    """A parameter with no default is required, a `bool` is a flag, and a tuple takes many."""
     annotation, mark = get_args(parameter.annotation)
     kind = next(each for each in get_args(annotation) or [annotation] if each is not NoneType)
     required = parameter.default is parameter.empty
@@ -77,6 +77,7 @@ def click_parameter(parameter: inspect.Parameter) -> click.Parameter:
         return click.Argument(
             [parameter.name],
             required=required,
+            nargs=-1 if get_origin(annotation) is tuple else 1,
             type=_click_type(kind),
             metavar=mark.metavar if required else f"[{mark.metavar}]",
             help=mark.help or None,

@@ -49,11 +49,14 @@ class PointsUpload:
 
 @dataclass(frozen=True)
 class PictureUpload:
-    """An upload of an image or a .npy file. `view` and `ink` are as in `memifs.Picture`."""
+    """An upload of an image or a .npy file. The other fields are as in `memifs.Picture`."""
 
     upload: str
     view: tuple[str, ...] = ()
     ink: str = ""
+    threshold: float | None = None
+    outline: bool = False
+    keep_all: bool = False
 
 
 @dataclass(frozen=True)

@@ -408,6 +408,7 @@ class BoxCount(_Result):
         ink: For a picture, which pixels were taken as the set.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
         read_as: How the picture or points were read, in a short phrase.
+        method: What the estimate rests on, if it is more than the slope of exact counts.
     """
 
     dimension: float
@@ -424,6 +425,7 @@ class BoxCount(_Result):
     ink: str = ""
     warnings: tuple[str, ...] = ()
     read_as: str = ""
+    method: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -84,16 +84,27 @@ Global___DeleteUploadRequest: _TypeAlias = DeleteUploadRequest  # noqa: Y015
 
 @_typing.final
 class PictureUpload(_message.Message):
-    """An upload that holds a PNG, JPEG, TIFF, BMP, GIF, WebP, PPM or two-dimensional .npy file."""
+    """An upload that holds a PNG, JPEG, TIFF, BMP, GIF, WebP, PPM or .npy file. CountBoxes takes a TIFF
+    of eight or more pages, or a three-dimensional array, as voxels.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     UPLOAD_FIELD_NUMBER: _builtins.int
     VIEW_FIELD_NUMBER: _builtins.int
     INK_FIELD_NUMBER: _builtins.int
+    THRESHOLD_FIELD_NUMBER: _builtins.int
+    OUTLINE_FIELD_NUMBER: _builtins.int
+    KEEP_ALL_FIELD_NUMBER: _builtins.int
     upload: _builtins.str
     ink: _builtins.str
     """"auto" (the default), "dark" or "light"."""
+    threshold: _builtins.float
+    """The level that parts dark from light, in the picture's own units. By default it is found."""
+    outline: _builtins.bool
+    """Take only the edge of the ink."""
+    keep_all: _builtins.bool
+    """Do not remove frames, specks and hot pixels."""
     @_builtins.property
     def view(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """X0, Y0, X1, Y1. A PNG from memifs knows its own."""
@@ -104,12 +115,17 @@ class PictureUpload(_message.Message):
         upload: _builtins.str = ...,
         view: _abc.Iterable[_builtins.str] | None = ...,
         ink: _builtins.str = ...,
+        threshold: _builtins.float | None = ...,
+        outline: _builtins.bool = ...,
+        keep_all: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "threshold", b"threshold"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ink", b"ink", "upload", b"upload", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_threshold", b"_threshold", "ink", b"ink", "keep_all", b"keep_all", "outline", b"outline", "threshold", b"threshold", "upload", b"upload", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
+    _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold) -> _WhichOneofReturnType__threshold | None: ...
 
 Global___PictureUpload: _TypeAlias = PictureUpload  # noqa: Y015
 

@@ -26,7 +26,7 @@ from memifs.v1 import data_pb2 as memifs_dot_v1_dot_data__pb2
 from memifs.v1 import model_pb2 as memifs_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bmemifs/v1/measurement.proto\x12\tmemifs.v1\x1a\x14memifs/v1/data.proto\x1a\x15memifs/v1/model.proto\"P\n\x11\x43ountBoxesRequest\x12\x1f\n\x05shape\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Shape\x12\t\n\x01q\x18\x02 \x03(\x01\x12\x0f\n\x07\x62\x61\x63kend\x18\x03 \x01(\t\"\xda\x01\n\x08\x42oxCount\x12\x11\n\tdimension\x18\x01 \x01(\x01\x12\x0b\n\x03low\x18\x02 \x01(\x01\x12\x0c\n\x04high\x18\x03 \x01(\x01\x12\x0e\n\x06status\x18\x04 \x01(\t\x12\x0e\n\x06scales\x18\x05 \x03(\x01\x12\x0e\n\x06\x63ounts\x18\x06 \x03(\x03\x12\x12\n\nall_scales\x18\x07 \x03(\x01\x12\x12\n\nall_counts\x18\x08 \x03(\x03\x12\t\n\x01q\x18\t \x03(\x01\x12\r\n\x05renyi\x18\n \x03(\x01\x12\x0f\n\x07\x62\x61\x63kend\x18\x0b \x01(\t\x12\x0b\n\x03ink\x18\x0c \x01(\t\x12\x10\n\x08warnings\x18\r \x03(\t\"i\n\x10\x46indWordsRequest\x12+\n\x08sequence\x18\x01 \x01(\x0b\x32\x19.memifs.v1.SequenceUpload\x12\x12\n\nmax_length\x18\x02 \x01(\x05\x12\x14\n\x0cmin_expected\x18\x03 \x01(\x01\"\xd0\x01\n\x05Words\x12\x11\n\tforbidden\x18\x01 \x03(\t\x12%\n\x06\x61\x62sent\x18\x02 \x03(\x0b\x32\x15.memifs.v1.AbsentWord\x12\x10\n\x08\x61lphabet\x18\x03 \x01(\t\x12\x0e\n\x06length\x18\x04 \x01(\x03\x12\x16\n\tdimension\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x05model\x18\x06 \x01(\x0b\x32\x10.memifs.v1.Model\x12\x12\n\nthresholds\x18\x07 \x03(\x01\x12\x10\n\x08warnings\x18\x08 \x03(\tB\x0c\n\n_dimension\",\n\nAbsentWord\x12\x0c\n\x04word\x18\x01 \x01(\t\x12\x10\n\x08\x65xpected\x18\x02 \x01(\x01\"Q\n\x14\x41nalyzeForcedRequest\x12%\n\x05orbit\x18\x01 \x01(\x0b\x32\x16.memifs.v1.ForcedOrbit\x12\x12\n\nmax_length\x18\x02 \x01(\x05\"e\n\tForcedIfs\x12\t\n\x01w\x18\x01 \x01(\x01\x12\x11\n\tforbidden\x18\x02 \x03(\t\x12\x11\n\tdimension\x18\x03 \x01(\x01\x12\x17\n\x0frules_dimension\x18\x04 \x01(\x01\x12\x0e\n\x06status\x18\x05 \x01(\t\"p\n\x0cInferRequest\x12)\n\x07picture\x18\x01 \x01(\x0b\x32\x18.memifs.v1.PictureUpload\x12!\n\x04maps\x18\x02 \x01(\x0b\x32\x13.memifs.v1.ModelRef\x12\x12\n\nmax_length\x18\x03 \x01(\x05\"\x84\x01\n\tInference\x12\x11\n\tforbidden\x18\x01 \x03(\t\x12\r\n\x05\x64\x65pth\x18\x02 \x01(\x03\x12\x15\n\rvisible_depth\x18\x03 \x01(\x03\x12\x0b\n\x03ink\x18\x04 \x01(\t\x12\x1f\n\x05model\x18\x05 \x01(\x0b\x32\x10.memifs.v1.Model\x12\x10\n\x08warnings\x18\x06 \x03(\t\"[\n\x16MeasureDistanceRequest\x12\x1f\n\x05\x66irst\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Shape\x12 \n\x06second\x18\x02 \x01(\x0b\x32\x10.memifs.v1.Shape\"L\n\x08\x44istance\x12\x10\n\x08\x64istance\x18\x01 \x01(\x01\x12\r\n\x05lower\x18\x02 \x01(\x01\x12\r\n\x05upper\x18\x03 \x01(\x01\x12\x10\n\x08warnings\x18\x04 \x03(\t\"]\n\x15MeasureCollageRequest\x12\"\n\x05model\x18\x01 \x01(\x0b\x32\x13.memifs.v1.ModelRef\x12 \n\x06target\x18\x02 \x01(\x0b\x32\x10.memifs.v1.Shape\"h\n\x07\x43ollage\x12\x18\n\x10\x63ollage_distance\x18\x01 \x01(\x01\x12\x13\n\x0b\x63ontraction\x18\x02 \x01(\x01\x12\r\n\x05\x62ound\x18\x03 \x01(\x01\x12\r\n\x05pixel\x18\x04 \x01(\x01\x12\x10\n\x08warnings\x18\x05 \x03(\t\"V\n\x0e\x46itMapsRequest\x12\"\n\x05model\x18\x01 \x01(\x0b\x32\x13.memifs.v1.ModelRef\x12 \n\x06target\x18\x02 \x01(\x0b\x32\x10.memifs.v1.Shape\"u\n\x03\x46it\x12\x1f\n\x05model\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Model\x12\x0e\n\x06\x62\x65\x66ore\x18\x02 \x01(\x01\x12\r\n\x05\x61\x66ter\x18\x03 \x01(\x01\x12\r\n\x05\x62ound\x18\x04 \x01(\x01\x12\r\n\x05pixel\x18\x05 \x01(\x01\x12\x10\n\x08warnings\x18\x06 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bmemifs/v1/measurement.proto\x12\tmemifs.v1\x1a\x14memifs/v1/data.proto\x1a\x15memifs/v1/model.proto\"n\n\x11\x43ountBoxesRequest\x12\x1f\n\x05shape\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Shape\x12\t\n\x01q\x18\x02 \x03(\x01\x12\x0f\n\x07\x62\x61\x63kend\x18\x03 \x01(\t\x12\x0e\n\x06scales\x18\x04 \x03(\x01\x12\x0c\n\x04mask\x18\x05 \x01(\x08\"\xf9\x01\n\x08\x42oxCount\x12\x11\n\tdimension\x18\x01 \x01(\x01\x12\x0b\n\x03low\x18\x02 \x01(\x01\x12\x0c\n\x04high\x18\x03 \x01(\x01\x12\x0e\n\x06status\x18\x04 \x01(\t\x12\x0e\n\x06scales\x18\x05 \x03(\x01\x12\x0e\n\x06\x63ounts\x18\x06 \x03(\x03\x12\x12\n\nall_scales\x18\x07 \x03(\x01\x12\x12\n\nall_counts\x18\x08 \x03(\x03\x12\t\n\x01q\x18\t \x03(\x01\x12\r\n\x05renyi\x18\n \x03(\x01\x12\x0f\n\x07\x62\x61\x63kend\x18\x0b \x01(\t\x12\x0b\n\x03ink\x18\x0c \x01(\t\x12\x10\n\x08warnings\x18\r \x03(\t\x12\x0f\n\x07read_as\x18\x0e \x01(\t\x12\x0c\n\x04mask\x18\x0f \x01(\x0c\"i\n\x10\x46indWordsRequest\x12+\n\x08sequence\x18\x01 \x01(\x0b\x32\x19.memifs.v1.SequenceUpload\x12\x12\n\nmax_length\x18\x02 \x01(\x05\x12\x14\n\x0cmin_expected\x18\x03 \x01(\x01\"\xd0\x01\n\x05Words\x12\x11\n\tforbidden\x18\x01 \x03(\t\x12%\n\x06\x61\x62sent\x18\x02 \x03(\x0b\x32\x15.memifs.v1.AbsentWord\x12\x10\n\x08\x61lphabet\x18\x03 \x01(\t\x12\x0e\n\x06length\x18\x04 \x01(\x03\x12\x16\n\tdimension\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x05model\x18\x06 \x01(\x0b\x32\x10.memifs.v1.Model\x12\x12\n\nthresholds\x18\x07 \x03(\x01\x12\x10\n\x08warnings\x18\x08 \x03(\tB\x0c\n\n_dimension\",\n\nAbsentWord\x12\x0c\n\x04word\x18\x01 \x01(\t\x12\x10\n\x08\x65xpected\x18\x02 \x01(\x01\"Q\n\x14\x41nalyzeForcedRequest\x12%\n\x05orbit\x18\x01 \x01(\x0b\x32\x16.memifs.v1.ForcedOrbit\x12\x12\n\nmax_length\x18\x02 \x01(\x05\"e\n\tForcedIfs\x12\t\n\x01w\x18\x01 \x01(\x01\x12\x11\n\tforbidden\x18\x02 \x03(\t\x12\x11\n\tdimension\x18\x03 \x01(\x01\x12\x17\n\x0frules_dimension\x18\x04 \x01(\x01\x12\x0e\n\x06status\x18\x05 \x01(\t\"p\n\x0cInferRequest\x12)\n\x07picture\x18\x01 \x01(\x0b\x32\x18.memifs.v1.PictureUpload\x12!\n\x04maps\x18\x02 \x01(\x0b\x32\x13.memifs.v1.ModelRef\x12\x12\n\nmax_length\x18\x03 \x01(\x05\"\x95\x01\n\tInference\x12\x11\n\tforbidden\x18\x01 \x03(\t\x12\r\n\x05\x64\x65pth\x18\x02 \x01(\x03\x12\x15\n\rvisible_depth\x18\x03 \x01(\x03\x12\x0b\n\x03ink\x18\x04 \x01(\t\x12\x1f\n\x05model\x18\x05 \x01(\x0b\x32\x10.memifs.v1.Model\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x0f\n\x07read_as\x18\x07 \x01(\t\"[\n\x16MeasureDistanceRequest\x12\x1f\n\x05\x66irst\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Shape\x12 \n\x06second\x18\x02 \x01(\x0b\x32\x10.memifs.v1.Shape\"]\n\x08\x44istance\x12\x10\n\x08\x64istance\x18\x01 \x01(\x01\x12\r\n\x05lower\x18\x02 \x01(\x01\x12\r\n\x05upper\x18\x03 \x01(\x01\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12\x0f\n\x07read_as\x18\x05 \x01(\t\"]\n\x15MeasureCollageRequest\x12\"\n\x05model\x18\x01 \x01(\x0b\x32\x13.memifs.v1.ModelRef\x12 \n\x06target\x18\x02 \x01(\x0b\x32\x10.memifs.v1.Shape\"y\n\x07\x43ollage\x12\x18\n\x10\x63ollage_distance\x18\x01 \x01(\x01\x12\x13\n\x0b\x63ontraction\x18\x02 \x01(\x01\x12\r\n\x05\x62ound\x18\x03 \x01(\x01\x12\r\n\x05pixel\x18\x04 \x01(\x01\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12\x0f\n\x07read_as\x18\x06 \x01(\t\"V\n\x0e\x46itMapsRequest\x12\"\n\x05model\x18\x01 \x01(\x0b\x32\x13.memifs.v1.ModelRef\x12 \n\x06target\x18\x02 \x01(\x0b\x32\x10.memifs.v1.Shape\"\x86\x01\n\x03\x46it\x12\x1f\n\x05model\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Model\x12\x0e\n\x06\x62\x65\x66ore\x18\x02 \x01(\x01\x12\r\n\x05\x61\x66ter\x18\x03 \x01(\x01\x12\r\n\x05\x62ound\x18\x04 \x01(\x01\x12\r\n\x05pixel\x18\x05 \x01(\x01\x12\x10\n\x08warnings\x18\x06 \x03(\t\x12\x0f\n\x07read_as\x18\x07 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,33 +34,33 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'memifs.v1.measurement_pb2',
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_COUNTBOXESREQUEST']._serialized_start=87
-  _globals['_COUNTBOXESREQUEST']._serialized_end=167
-  _globals['_BOXCOUNT']._serialized_start=170
-  _globals['_BOXCOUNT']._serialized_end=388
-  _globals['_FINDWORDSREQUEST']._serialized_start=390
-  _globals['_FINDWORDSREQUEST']._serialized_end=495
-  _globals['_WORDS']._serialized_start=498
-  _globals['_WORDS']._serialized_end=706
-  _globals['_ABSENTWORD']._serialized_start=708
-  _globals['_ABSENTWORD']._serialized_end=752
-  _globals['_ANALYZEFORCEDREQUEST']._serialized_start=754
-  _globals['_ANALYZEFORCEDREQUEST']._serialized_end=835
-  _globals['_FORCEDIFS']._serialized_start=837
-  _globals['_FORCEDIFS']._serialized_end=938
-  _globals['_INFERREQUEST']._serialized_start=940
-  _globals['_INFERREQUEST']._serialized_end=1052
-  _globals['_INFERENCE']._serialized_start=1055
-  _globals['_INFERENCE']._serialized_end=1187
-  _globals['_MEASUREDISTANCEREQUEST']._serialized_start=1189
-  _globals['_MEASUREDISTANCEREQUEST']._serialized_end=1280
-  _globals['_DISTANCE']._serialized_start=1282
-  _globals['_DISTANCE']._serialized_end=1358
-  _globals['_MEASURECOLLAGEREQUEST']._serialized_start=1360
-  _globals['_MEASURECOLLAGEREQUEST']._serialized_end=1453
-  _globals['_COLLAGE']._serialized_start=1455
-  _globals['_COLLAGE']._serialized_end=1559
-  _globals['_FITMAPSREQUEST']._serialized_start=1561
-  _globals['_FITMAPSREQUEST']._serialized_end=1647
-  _globals['_FIT']._serialized_start=1649
-  _globals['_FIT']._serialized_end=1766
+  _globals['_COUNTBOXESREQUEST']._serialized_end=197
+  _globals['_BOXCOUNT']._serialized_start=200
+  _globals['_BOXCOUNT']._serialized_end=449
+  _globals['_FINDWORDSREQUEST']._serialized_start=451
+  _globals['_FINDWORDSREQUEST']._serialized_end=556
+  _globals['_WORDS']._serialized_start=559
+  _globals['_WORDS']._serialized_end=767
+  _globals['_ABSENTWORD']._serialized_start=769
+  _globals['_ABSENTWORD']._serialized_end=813
+  _globals['_ANALYZEFORCEDREQUEST']._serialized_start=815
+  _globals['_ANALYZEFORCEDREQUEST']._serialized_end=896
+  _globals['_FORCEDIFS']._serialized_start=898
+  _globals['_FORCEDIFS']._serialized_end=999
+  _globals['_INFERREQUEST']._serialized_start=1001
+  _globals['_INFERREQUEST']._serialized_end=1113
+  _globals['_INFERENCE']._serialized_start=1116
+  _globals['_INFERENCE']._serialized_end=1265
+  _globals['_MEASUREDISTANCEREQUEST']._serialized_start=1267
+  _globals['_MEASUREDISTANCEREQUEST']._serialized_end=1358
+  _globals['_DISTANCE']._serialized_start=1360
+  _globals['_DISTANCE']._serialized_end=1453
+  _globals['_MEASURECOLLAGEREQUEST']._serialized_start=1455
+  _globals['_MEASURECOLLAGEREQUEST']._serialized_end=1548
+  _globals['_COLLAGE']._serialized_start=1550
+  _globals['_COLLAGE']._serialized_end=1671
+  _globals['_FITMAPSREQUEST']._serialized_start=1673
+  _globals['_FITMAPSREQUEST']._serialized_end=1759
+  _globals['_FIT']._serialized_start=1762
+  _globals['_FIT']._serialized_end=1896
 # @@protoc_insertion_point(module_scope)

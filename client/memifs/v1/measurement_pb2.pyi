@@ -29,13 +29,21 @@ class CountBoxesRequest(_message.Message):
     SHAPE_FIELD_NUMBER: _builtins.int
     Q_FIELD_NUMBER: _builtins.int
     BACKEND_FIELD_NUMBER: _builtins.int
+    SCALES_FIELD_NUMBER: _builtins.int
+    MASK_FIELD_NUMBER: _builtins.int
     backend: _builtins.str
     """"auto" (the default), "cuda", "native" or "numpy"."""
+    mask: _builtins.bool
+    """Whether to send back a picture's mask."""
     @_builtins.property
     def shape(self) -> _data_pb2.Shape: ...
     @_builtins.property
     def q(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The orders of the Renyi dimensions to estimate too."""
+
+    @_builtins.property
+    def scales(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The least and greatest side of the boxes to fit. By default the range is found."""
 
     def __init__(
         self,
@@ -43,10 +51,12 @@ class CountBoxesRequest(_message.Message):
         shape: _data_pb2.Shape | None = ...,
         q: _abc.Iterable[_builtins.float] | None = ...,
         backend: _builtins.str = ...,
+        scales: _abc.Iterable[_builtins.float] | None = ...,
+        mask: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "q", b"q", "shape", b"shape"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "mask", b"mask", "q", b"q", "scales", b"scales", "shape", b"shape"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -71,6 +81,8 @@ class BoxCount(_message.Message):
     BACKEND_FIELD_NUMBER: _builtins.int
     INK_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    READ_AS_FIELD_NUMBER: _builtins.int
+    MASK_FIELD_NUMBER: _builtins.int
     dimension: _builtins.float
     low: _builtins.float
     """The interval."""
@@ -80,6 +92,10 @@ class BoxCount(_message.Message):
     backend: _builtins.str
     ink: _builtins.str
     """For a picture, which pixels were counted."""
+    read_as: _builtins.str
+    """How a picture was read."""
+    mask: _builtins.bytes
+    """If asked for, a TIFF in which the pixels that were counted are black."""
     @_builtins.property
     def scales(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The box sides that were fitted, and the occupied boxes at each."""
@@ -112,10 +128,12 @@ class BoxCount(_message.Message):
         backend: _builtins.str = ...,
         ink: _builtins.str = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        read_as: _builtins.str = ...,
+        mask: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["all_counts", b"all_counts", "all_scales", b"all_scales", "backend", b"backend", "counts", b"counts", "dimension", b"dimension", "high", b"high", "ink", b"ink", "low", b"low", "q", b"q", "renyi", b"renyi", "scales", b"scales", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["all_counts", b"all_counts", "all_scales", b"all_scales", "backend", b"backend", "counts", b"counts", "dimension", b"dimension", "high", b"high", "ink", b"ink", "low", b"low", "mask", b"mask", "q", b"q", "read_as", b"read_as", "renyi", b"renyi", "scales", b"scales", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -338,10 +356,13 @@ class Inference(_message.Message):
     INK_FIELD_NUMBER: _builtins.int
     MODEL_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    READ_AS_FIELD_NUMBER: _builtins.int
     depth: _builtins.int
     """The longest words that were examined, and the longest that the picture could show."""
     visible_depth: _builtins.int
     ink: _builtins.str
+    read_as: _builtins.str
+    """How a picture was read."""
     @_builtins.property
     def forbidden(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Minimal, in address order."""
@@ -359,10 +380,11 @@ class Inference(_message.Message):
         ink: _builtins.str = ...,
         model: _model_pb2.Model | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        read_as: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["depth", b"depth", "forbidden", b"forbidden", "ink", b"ink", "model", b"model", "visible_depth", b"visible_depth", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["depth", b"depth", "forbidden", b"forbidden", "ink", b"ink", "model", b"model", "read_as", b"read_as", "visible_depth", b"visible_depth", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -404,9 +426,12 @@ class Distance(_message.Message):
     LOWER_FIELD_NUMBER: _builtins.int
     UPPER_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    READ_AS_FIELD_NUMBER: _builtins.int
     distance: _builtins.float
     lower: _builtins.float
     upper: _builtins.float
+    read_as: _builtins.str
+    """How a picture was read."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -416,10 +441,11 @@ class Distance(_message.Message):
         lower: _builtins.float = ...,
         upper: _builtins.float = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        read_as: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["distance", b"distance", "lower", b"lower", "upper", b"upper", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distance", b"distance", "lower", b"lower", "read_as", b"read_as", "upper", b"upper", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -462,12 +488,15 @@ class Collage(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     PIXEL_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    READ_AS_FIELD_NUMBER: _builtins.int
     collage_distance: _builtins.float
     contraction: _builtins.float
     bound: _builtins.float
     """The attractor is within this Hausdorff distance of the target."""
     pixel: _builtins.float
     """The size of the target's pixels, or 0."""
+    read_as: _builtins.str
+    """How a picture was read."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -478,10 +507,11 @@ class Collage(_message.Message):
         bound: _builtins.float = ...,
         pixel: _builtins.float = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        read_as: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "collage_distance", b"collage_distance", "contraction", b"contraction", "pixel", b"pixel", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "collage_distance", b"collage_distance", "contraction", b"contraction", "pixel", b"pixel", "read_as", b"read_as", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -525,12 +555,15 @@ class Fit(_message.Message):
     BOUND_FIELD_NUMBER: _builtins.int
     PIXEL_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    READ_AS_FIELD_NUMBER: _builtins.int
     before: _builtins.float
     """The collage distances."""
     after: _builtins.float
     bound: _builtins.float
     """As in Collage, for the improved model."""
     pixel: _builtins.float
+    read_as: _builtins.str
+    """How a picture was read."""
     @_builtins.property
     def model(self) -> _model_pb2.Model: ...
     @_builtins.property
@@ -544,10 +577,11 @@ class Fit(_message.Message):
         bound: _builtins.float = ...,
         pixel: _builtins.float = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        read_as: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "bound", b"bound", "model", b"model", "pixel", b"pixel", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "bound", b"bound", "model", b"model", "pixel", b"pixel", "read_as", b"read_as", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

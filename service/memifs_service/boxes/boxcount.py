@@ -1,10 +1,14 @@
-"""The box dimension of a model, a picture or points. Each lays its grid to fit what it counts."""
+"""The box dimension of a model, a picture or points. Each lays its grid to fit what it counts.
+
+The constants for data were chosen on the first half of the corpus in benchmarks/harness.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from memifs._core.errors import InputError
 from memifs._core.limits import LIMITS
 from memifs._core.results import BoxCount
 from memifs_service.arrays import Floats, Ints
@@ -13,10 +17,12 @@ from memifs_service.boxes import points, scaling
 from memifs_service.boxes.masses import Masses
 from memifs_service.boxes.models import FIRST_PIECES, FULL_PIECES, ModelBoxes
 from memifs_service.boxes.pixels import PixelBoxes
+from memifs_service.boxes.scaling import Counts
 from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
+from memifs_service.theory.dimension import similarity_dimension
 from memifs_service.theory.normal_form import of_measure, of_set
 from memifs_service.theory.spectrum import checked_orders
 
@@ -25,74 +31,89 @@ from memifs_service.theory.spectrum import checked_orders
 _PROMISING_WIDTH, _SETTLED_WIDTH = 0.02, 0.008
 _MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight line can tilt
 _DATA_DOUBT = 0.02  # over the few scales that data spans, it can tilt further without bending
+_DATA_BEND = 0.6  # of the half-width. A bend in data's counts is mostly at the ends, and cancels.
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
 _LEVELLED_OFF = 0.98  # of the distinct points. Counts are shown to one level past this.
+_LONE_SHARE = 0.075  # where more of the boxes hold one point, about as many were missed
+_PEN_DOUBT = 0.2  # of a pen's width, by which its estimate errs
+_BROAD_PEN = 2  # pixels beyond the first, which earn a warning
+_NOTABLE = 0.05  # a change in a dimension that is worth a warning
 # Masses are rounded to whole units in the finest boxes. With fewer to each, the rounding shows.
 _RESOLVED_MASS = 1 << 10
 
 
 @dataclass(frozen=True)
-class _Counts:
-    """The occupied boxes of each side in `scales`, in d dimensions. The fit takes the `run`."""
+class Request:
+    """The `orders` q of D_q, and the least and greatest side to fit, if the user chose those."""
 
-    scales: Floats
-    counts: Ints
-    run: slice
-    d: int
+    orders: Sequence[float]
+    backend: Backend
+    scales: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        checked_orders(self.orders)
+        if self.scales and not (len(self.scales) == 2 and 0 <= self.scales[0] < self.scales[1]):
+            raise InputError("the scales are two sides of boxes, the least and then the greatest")
+
+    def chosen(self, sides: Floats) -> slice | None:
+        return scaling.between(sides, *self.scales) if self.scales else None
 
 
-def count_model(
-    system: System, orders: Sequence[float], backend: Backend, threads: int = 1
-) -> BoxCount:
+def count_model(system: System, asked: Request, threads: int = 1) -> BoxCount:
     """Counts the boxes that the set meets, whatever its weights. Those decide D_q for q ≠ 0."""
-    form = of_set(system)
+    form, orders = of_set(system), asked.orders
     form.system.descending("box counting")
-    orders, boxes = checked_orders(orders), ModelBoxes(backend, form.system)
-    threads = min(threads, backend.most_threads)
-
-    def fitted(counts: Ints, variances: Floats | None = None) -> BoxCount:
-        scales = boxes.side * 0.5 ** np.arange(len(counts))
-        found = _Counts(scales, counts, scaling.finest_half(counts), system.maps.d)
-        if variances is None:
-            return _result(found, backend, _MODEL_DOUBT)
-        noise = scaling.walk_doubt(-np.log(scales[found.run]), variances[found.run])
-        return _result(found, backend, _MODEL_DOUBT, noise)
-
-    def width(counts: Ints) -> float:
-        if len(counts) < scaling.FEWEST_SCALES:
-            return 0.0
-        run = scaling.finest_half(counts)
-        return 2 * scaling.half_width(
-            np.log(2.0 ** np.arange(len(counts)))[run], np.log(counts[run])
-        )
-
-    def dimension() -> BoxCount:
-        full = boxes.full_counts(FIRST_PIECES)
-        if width(full) < _PROMISING_WIDTH:
-            full = boxes.full_counts(FULL_PIECES)
-        if width(full) < _SETTLED_WIDTH:
-            return fitted(full)
-        sampled = boxes.sampled_counts(threads)
-        if len(sampled.counts) == len(full):
-            return fitted(full)
-        result = fitted(sampled.counts, sampled.variances)
-        note = (
-            f"counts for boxes under {result.all_scales[len(full) - 1]:.3g} are estimated "
-            "from a sample; D_q for q ≠ 0 uses coarser boxes"
-        )
-        return replace(result, warnings=(*result.warnings, note))
+    boxes, threads = ModelBoxes(asked.backend, form.system), min(threads, asked.backend.most_threads)
 
     def weighed() -> list[Masses]:
         return boxes.masses(of_measure(system).system) if any(orders) else []
 
-    tasks = dimension, weighed
+    tasks = lambda: _model_dimension(boxes, system.maps.d, asked, threads), weighed
     result, masses = in_parallel(lambda task: task(), tasks, threads, len(tasks))
     assert isinstance(result, BoxCount) and isinstance(masses, list)
-    renyi = {q: _model_renyi(masses, q) for q in orders if q}
     notes = form.warnings
+    formula = similarity_dimension(form.system)
+    if formula is not None and not result.low <= formula <= result.high:
+        notes += (
+            f"the formula for similarities gives {formula:.4f}, so either pieces overlap, or the "
+            "counts settle only at still finer scales",
+        )
     if any(orders) and any(each.weight == 0 for each in system.model.maps):
         notes += ("maps of weight zero count towards the dimension, but not towards D_q for q ≠ 0",)
+    renyi = {q: _model_renyi(masses, q) for q in orders if q}
     return _with_renyi(replace(result, warnings=result.warnings + notes), orders, renyi)
+
+
+def _model_dimension(boxes: ModelBoxes, d: int, asked: Request, threads: int) -> BoxCount:
+    def fitted(counts: Ints, variances: Floats | None = None) -> BoxCount:
+        sides = boxes.side * 0.5 ** np.arange(len(counts))
+        found = Counts(sides, counts, asked.chosen(sides) or scaling.finest_half(counts), d)
+        doubt = found.half_width()
+        if variances is not None:
+            doubt = max(doubt, scaling.walk_doubt(found.x, variances[found.run]))
+        result = _result(found, asked, doubt + _MODEL_DOUBT)
+        if found.half_width() < _SETTLED_WIDTH or not (limit := found.slow_limit()):
+            return result
+        low, high = np.clip([min(limit, result.low), max(limit, result.high)], 0, d).tolist()
+        return replace(result, low=low, high=high)
+
+    def width(counts: Ints) -> float:
+        if len(counts) < scaling.FEWEST_SCALES:
+            return 0.0
+        sides = 0.5 ** np.arange(len(counts))
+        return 2 * Counts(sides, counts, scaling.finest_half(counts), d).half_width()
+
+    full = boxes.full_counts(FIRST_PIECES)
+    if width(full) < _PROMISING_WIDTH:
+        full = boxes.full_counts(FULL_PIECES)
+    if width(full) < _SETTLED_WIDTH and not asked.scales:
+        return fitted(full)
+    sampled = boxes.sampled_counts(threads)
+    if len(sampled.counts) == len(full):
+        return fitted(full)
+    result = fitted(sampled.counts, sampled.variances)
+    side = result.all_scales[len(full) - 1]
+    return replace(result, method=f"counts for boxes under {side:.3g} are estimated from a sample")
 
 
 def _model_renyi(masses: list[Masses], q: float) -> float:
@@ -105,56 +126,78 @@ def _model_renyi(masses: list[Masses], q: float) -> float:
     return _renyi(np.log(2.0 ** np.arange(len(masses)))[run], masses[run], q)
 
 
-def count_points(rows: Rows, orders: Sequence[float], backend: Backend) -> BoxCount:
-    orders, (low, high) = checked_orders(orders), points.span(backend, rows)
+def count_points(rows: Rows, asked: Request) -> BoxCount:
+    """Boxes that the points miss lower the slope of the counts, but hardly that of D_1 or D_2.
+
+    The box dimension is never below those two, so the estimate is the largest of the three.
+    """
+    low, high = points.span(asked.backend, rows)
     sides = scaling.fitted_sides(high - low)
-    boxes = points.PointBoxes(backend, rows, low, sides)
+    boxes = points.PointBoxes(asked.backend, rows, low, sides)
     counts = boxes.counts()
     scales = sides.max() * 0.5 ** np.arange(len(counts))
     usable = int(np.count_nonzero(counts <= min(counts[-1] / _POINTS_IN_A_BOX, LIMITS["boxes"])))
-    run = scaling.straightest(-np.log(scales[:usable]), counts[:usable])
-    shown = int(counts.searchsorted(_LEVELLED_OFF * counts[-1])) + 2
-    result = _result(
-        _Counts(scales[:shown], counts[:shown], run, rows.columns), backend, _DATA_DOUBT
-    )
-    masses = boxes.masses(counts[: run.stop])[run] if any(orders) else []
-    renyi = {q: _renyi(-np.log(scales[run]), masses, q) for q in orders if q}
-    return _with_renyi(result, orders, renyi)
+    run = asked.chosen(scales[counts <= LIMITS["boxes"]]) or scaling.straightest(-np.log(scales[:usable]), counts[:usable])
+    shown = max(int(counts.searchsorted(_LEVELLED_OFF * counts[-1])) + 2, run.stop)
+    found = Counts(scales[:shown], counts[:shown], run, rows.columns)
+    result = _result(found, asked, _DATA_BEND * found.half_width() + _DATA_DOUBT)
+    masses = boxes.masses(counts[: run.stop])[run]
+    renyi = {q: _renyi(found.x, masses, q) for q in {*asked.orders, 1, 2} if q}
+    best = 1 if renyi[1] >= renyi[2] else 2
+    if (gain := min(renyi[best], rows.columns) - result.dimension) > 0:
+        result = replace(
+            result,
+            dimension=result.dimension + gain,
+            high=min(result.high + gain, rows.columns),
+            method=f"the counts' slope is {result.dimension:.3f}, and D_{best} shows it to be more",
+        )
+    lone = masses[-1].boxes[0] / masses[-1].boxes.sum() if masses[-1].mass[0] == 1 else 0
+    if lone > _LONE_SHARE or gain > _NOTABLE:
+        note = (
+            f"the points are too few or too uneven to fill the set: {lone:.0%} of the smallest "
+            "boxes hold just one, so the dimension may be higher"
+        )
+        result = replace(result, warnings=(*result.warnings, note))
+    return _with_renyi(result, asked.orders, renyi)
 
 
-def count_picture(ink: Ink, orders: Sequence[float], backend: Backend) -> BoxCount:
-    """Scales are in pixels."""
-    orders, boxes = checked_orders(orders), PixelBoxes(backend, ink.mass)
-    scales, counts = boxes.scales(), boxes.counts()
-    run = scaling.straightest(-np.log(scales), counts)
-    result = _result(_Counts(scales, counts, run, 2), backend, _DATA_DOUBT)
-    masses = boxes.masses(run) if any(orders) else []
-    renyi = {q: _renyi(-np.log(scales[run]), masses, q) for q in orders if q}
-    return replace(_with_renyi(result, orders, renyi), ink=ink.description)
+def count_picture(ink: Ink, asked: Request) -> BoxCount:
+    """Scales are in pixels, or voxels."""
+    boxes = PixelBoxes(asked.backend, ink.mass)
+    scales, counts, pen = boxes.scales(), boxes.counts(), boxes.pen() if ink.may_be_drawn else 0.0
+    found = Counts(scales, counts, slice(0, len(counts)), ink.mass.ndim, pen)
+    found = replace(found, run=asked.chosen(boxes.sides()) or scaling.range_of_pixels(found))
+    from_pen = abs(found.slope() - replace(found, pen=pen * (1 - _PEN_DOUBT)).slope())
+    result = _result(found, asked, _DATA_BEND * found.half_width() + from_pen + _DATA_DOUBT)
+    notes = ink.warnings + result.warnings
+    if pen > _BROAD_PEN:
+        notes += (f"the strokes are about {pen + 1:.0f} pixels wide, which hides the finest detail",)
+    method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen else ""
+    result = replace(result, ink=ink.description, read_as=ink.read_as, method=method, warnings=notes)
+    masses = boxes.masses(found.run) if any(asked.orders) else []
+    shift = found.slope() - replace(found, pen=0.0).slope()  # a pen raises every D_q about alike
+    x = -np.log(scales[found.run])
+    renyi = {q: _renyi(x, masses, q) + shift for q in asked.orders if q}
+    return _with_renyi(result, asked.orders, renyi)
 
 
-def _result(found: _Counts, backend: Backend, added_doubt: float, noise: float = 0) -> BoxCount:
-    """The dimension is the slope of log N(ε) against log(1/ε).
-
-    Its doubt is read off the counts, but is at least the known `noise` of a sample.
-    """
-    scales, counts = found.scales[found.run], found.counts[found.run]
-    x, y = -np.log(scales), np.log(counts)
-    value, doubt = scaling.slope(x, y), max(scaling.half_width(x, y), noise) + added_doubt
+def _result(found: Counts, asked: Request, doubt: float) -> BoxCount:
+    """The dimension is the slope of log N(ε) against log(1/ε)."""
+    value = found.slope()
     low, value, high = np.clip([value - doubt, value, value + doubt], 0, found.d).tolist()
     return BoxCount(
         dimension=value,
         low=low,
         high=high,
         status="estimate",
-        scales=tuple(scales.tolist()),
-        counts=tuple(counts.tolist()),
+        scales=tuple(found.scales[found.run].tolist()),
+        counts=tuple(found.counts[found.run].tolist()),
         all_scales=tuple(found.scales.tolist()),
         all_counts=tuple(found.counts.tolist()),
         q=(),
         renyi=(),
-        backend=backend.name,
-        warnings=tuple(scaling.warnings(x, y)),
+        backend=asked.backend.name,
+        warnings=tuple(found.warnings()),
     )
 
 
@@ -164,8 +207,12 @@ def _renyi(x: Floats, masses: Sequence[Masses], q: float) -> float:
 
 
 def _with_renyi(result: BoxCount, orders: Sequence[float], renyi: dict[float, float]) -> BoxCount:
-    notes = result.warnings
+    """D_q cannot rise with q, so no estimate is let past its neighbour on the way from q = 0."""
+    notes, kept = result.warnings, {0.0: result.dimension}
+    for sign, bound in (1, min), (-1, max):
+        last = result.dimension
+        for q in sorted((q for q in renyi if q * sign > 0), key=abs):
+            last = kept[q] = max(bound(last, renyi[q]), 0.0)
     if min(orders, default=0) < 0:
         notes += ("for q < 0 the emptiest boxes decide, so those estimates are poor",)
-    values = tuple(renyi.get(q, result.dimension) for q in orders)
-    return replace(result, q=tuple(orders), renyi=values, warnings=notes)
+    return replace(result, q=tuple(orders), renyi=tuple(kept[q] for q in orders), warnings=notes)

@@ -1,4 +1,4 @@
-"""The occupied boxes of a picture. Boxes are whole pixels, laid from the ink's own corners."""
+"""The occupied boxes of a picture or voxels. Boxes are whole pixels, laid from the ink's own corners."""
 
 from itertools import product
 
@@ -10,33 +10,69 @@ from memifs_service.boxes.grids import Grid
 from memifs_service.boxes.masses import TOTAL_MASS, Masses
 
 _THIN = 1 / 8  # ink whose short side is less of its long one is a line, whose width means nothing
+_JUDGED_PIXELS = 1 << 19  # the distance transform of so many takes about 50 ms
+_THICK_SHARE = 0.93  # of the ink must lie in full blocks, or the strokes are one pixel wide
+_THINNEST, _SOLID = 10, 1 / 50  # the percentile of half-widths; and a share of the set that is no pen's
+_PEN_SLOPE, _PEN_OFFSET = 0.8, 0.5  # fitted on a corpus. Merged strokes make the slope less than 2.
 
 
 class PixelBoxes:
     """Level 0 is one box over all the ink, and the last level is the pixels."""
 
     def __init__(self, backend: Backend, mass: Array) -> None:
-        rows, columns = (np.flatnonzero(mass.any(axis=axis)) for axis in (1, 0))
+        axes = set(range(mass.ndim))
+        used = (np.flatnonzero(mass.any(axis=tuple(axes - {axis}))) for axis in sorted(axes))
         self._backend = backend
-        self._mass = mass[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        self._values, self._scale = _for_kernels(self._mass)
+        self._mass = mass[tuple(slice(each[0], each[-1] + 1) for each in used)]
+        values, self._scale = _for_kernels(self._mass)
+        self._values = values.reshape(-1, *values.shape[-2:])
         self.levels = (max(self._mass.shape) - 1).bit_length()
+
+    def sides(self) -> Floats:
+        return 2.0 ** np.arange(self.levels, -1, -1)
+
+    def pen(self) -> float:
+        """By how many pixels the thinnest strokes are wider than one, or 0 for a filled shape.
+
+        Along a stroke's middle, the distance to the background is half its width. The thinnest
+        are taken, since strokes that crowd together merge. A part of the picture is enough.
+        """
+        side = round(_JUDGED_PIXELS ** (1 / self._mass.ndim))
+        ink = self._mass > 0
+        for axis, length in enumerate(ink.shape):
+            filled = np.count_nonzero(ink, axis=tuple(set(range(ink.ndim)) - {axis})).cumsum()
+            start = int(filled.searchsorted(filled[-1] / 2)) - side // 2
+            start = max(0, min(start, length - side))
+            ink = ink[(slice(None),) * axis + (slice(start, start + side),)]
+        blocks = np.pad(ink, 1)
+        for combine in np.logical_and, np.logical_or:  # an opening, by a block of two to a side
+            for axis in range(ink.ndim):
+                blocks = combine(blocks, np.roll(blocks, 1, axis))
+        if blocks.sum() < _THICK_SHARE * ink.sum():
+            return 0.0
+        from scipy import ndimage
+
+        depth = ndimage.distance_transform_edt(np.pad(ink, 1))
+        ridge = depth[(depth >= ndimage.maximum_filter(depth, 3)) & (depth > 0)]
+        half = float(np.percentile(ridge, _THINNEST))
+        is_solid = half > _SOLID * max(self._mass.shape)
+        return 0.0 if is_solid else _PEN_SLOPE * (half - 1) + _PEN_OFFSET
 
     def scales(self) -> Floats:
         """The mean side of a level's boxes, since the last of a row hangs over the edge.
 
         With the full side, a filled square would measure under 2.
         """
-        sides, longest = 2.0 ** np.arange(self.levels, -1, -1), max(self._mass.shape)
+        sides, longest = self.sides(), max(self._mass.shape)
         lengths = [n if n > _THIN * longest else longest for n in self._mass.shape]
-        return np.sqrt(np.prod([n / np.ceil(n / sides) for n in lengths], axis=0))
+        return np.prod([n / np.ceil(n / sides) for n in lengths], axis=0) ** (1 / len(lengths))
 
     def counts(self) -> Ints:
         """The least from any corner: a grid that falls badly can double the count of a diagonal."""
 
         def task() -> list[list[int]]:
             grid = Grid.of(self._backend, self._values)
-            corners = product([False], [False, True], [False, True])
+            corners = product([False, True][: self._mass.ndim - 1], [False, True], [False, True])
             return [grid.counts(self.levels, corner) for corner in corners]
 
         return np.min(self._backend.run(task), axis=0)[::-1]
@@ -59,8 +95,8 @@ def _for_kernels(mass: Array) -> tuple[Array, float]:
     is_huge = mass.itemsize >= 8 and float(mass.max()) * mass.size > TOTAL_MASS
     if mass.dtype.kind != "f" and not is_huge:
         values = np.ascontiguousarray(mass, mass.dtype.newbyteorder("="))
-        return values.view(f"u{values.itemsize}")[None], 1.0
+        return values.view(f"u{values.itemsize}"), 1.0
     values = np.ascontiguousarray(mass, np.float32 if mass.itemsize <= 4 else np.float64)
     if not 1 / TOTAL_MASS < values.max() < TOTAL_MASS:  # or the sum or the scale could overflow
         values = np.maximum(values / values.max(), np.finfo(values.dtype).tiny * (values > 0))
-    return values[None], TOTAL_MASS / float(values.sum(dtype=float))
+    return values, TOTAL_MASS / float(values.sum(dtype=float))

@@ -1,19 +1,75 @@
 """From box counts to a dimension: choose the scaling range, fit a slope, and say how sure it is."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from memifs._core.errors import InputError
 from memifs_service.arrays import Floats, Ints
 
 FEWEST_SCALES = 3  # two fix a line, and a third gives its error
-_SHORT_RANGE = 5  # scales. Fewer span less than a factor of 16, which earns a warning.
+_SHORT_RANGE = 5  # scales, which span a factor of 16. No fewer are chosen, if there are so many.
 _STANDARD_ERRORS = 3
 _FINE_SHARE = 0.45  # of log N: the fit leaves out the levels with fewer boxes than N to this power
 # The tilt from the boxes on the set's edge is about this over the root of the count, by trial.
 _EDGE_TILT = 0.4
 _LEAST_DOUBT = 1e-3  # so that among perfectly straight runs, the longest wins
-_CROOKED = 0.1  # a half-width beyond which a single slope is misleading
+_CROOKED = 0.17  # a half-width beyond which a single slope is misleading
 _FLAT = 1e-9  # of the longest side: a set this thin along an axis has no extent there
+_FEWEST_BOXES = 80  # in a picture. With fewer, the grid's place matters more than the set.
+_PICTURE_RANGE = 4  # scales, which a picture's fit takes even with fewer boxes. Fewer earn a warning.
+_STRAIGHTER = 2.5  # so many times as straight must a crooked range become, to give up its finest
+_SIDE_ROUNDING = 1.01  # a side as it was printed selects that side
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The occupied boxes of each side in `scales`, in d dimensions. The fit takes the `run`.
+
+    A `pen` has widened the set by so much. A box of side ε meets the widened set just where one of
+    side ε + pen meets the set itself. So N(ε) ε^d, the volume of the places where a box meets, is
+    the set's own at ε + pen, and that gives the set's own count there.
+    """
+
+    scales: Floats
+    counts: Ints
+    run: slice
+    d: int
+    pen: float = 0.0
+
+    @property
+    def x(self) -> Floats:
+        return -np.log(self.scales[self.run] + self.pen)
+
+    @property
+    def y(self) -> Floats:
+        return np.log(self.counts[self.run]) - self.d * np.log1p(self.pen / self.scales[self.run])
+
+    def slope(self) -> float:
+        return slope(self.x, self.y)
+
+    def half_width(self) -> float:
+        return half_width(self.x, self.y)
+
+    def slow_limit(self) -> float | None:
+        """The D of N = C n^k 2^(Dn) at level n, which is how a chain of equal components counts."""
+        level = np.arange(len(self.counts))[self.run] + 1.0
+        if len(level) <= _SHORT_RANGE:
+            return None
+        terms = np.c_[level * np.log(2), np.log(level), np.ones_like(level)]
+        limit, power, _ = np.linalg.lstsq(terms, self.y)[0]
+        return float(limit) if power > 0 else None
+
+    def warnings(self) -> list[str]:
+        notes = []
+        if len(self.x) < _PICTURE_RANGE:
+            factor = np.exp(np.ptp(self.x))
+            notes.append(
+                f"the scaling range is short, only a factor of {factor:.0f}, so the estimate is weak"
+            )
+        if self.half_width() > _CROOKED:
+            notes.append("the counts do not lie on a line, so there may be no single dimension")
+        return notes
 
 
 def fitted_sides(extent: Floats) -> Floats:
@@ -76,6 +132,37 @@ def straightest(x: Floats, counts: Ints) -> slice:
     return min(runs, key=doubt)
 
 
+def range_of_pixels(found: Counts) -> slice:
+    """From boxes of two pixels up to those that are too few.
+
+    A drawing may have no detail below some size, as when a curve was built in a few steps. So the
+    finest scales are given up if that makes a crooked range much straighter.
+    """
+    total = len(found.counts)
+    stop = total - (total > _PICTURE_RANGE + 2)
+    first = int(found.counts.searchsorted(_FEWEST_BOXES))
+    runs = [slice(max(0, min(first, end - _PICTURE_RANGE)), end) for end in range(stop, 0, -1)]
+    whole = _enough(runs[0])
+    if (bend := replace(found, run=whole).half_width()) < _CROOKED:
+        return whole
+    for run in runs[1:]:
+        is_usable = run.start > 1 and run.start >= first - 1
+        if is_usable and replace(found, run=run).half_width() < bend / _STRAIGHTER:
+            return run
+    return whole
+
+
+def between(sides: Floats, least: float, greatest: float) -> slice:
+    """The run of the falling `sides` that the user chose."""
+    chosen = np.flatnonzero((sides * _SIDE_ROUNDING >= least) & (sides <= greatest * _SIDE_ROUNDING))
+    if len(chosen) < FEWEST_SCALES:
+        raise InputError(
+            f"a slope needs {FEWEST_SCALES} scales, and {len(chosen)} lie from {least:g} to "
+            f"{greatest:g}; the boxes' sides halve from {sides[0]:.3g} to {sides[-1]:.3g}"
+        )
+    return slice(int(chosen[0]), int(chosen[-1]) + 1)
+
+
 def _enough(run: slice) -> slice:
     if run.stop - run.start < FEWEST_SCALES:
         raise InputError(
@@ -85,13 +172,3 @@ def _enough(run: slice) -> slice:
     return run
 
 
-def warnings(x: Floats, y: Floats) -> list[str]:
-    notes = []
-    if len(x) < _SHORT_RANGE:
-        notes.append(
-            f"the scaling range is short, only a factor of {np.exp(np.ptp(x)):.0f}, "
-            "so the estimate is weak"
-        )
-    if half_width(x, y) > _CROOKED:
-        notes.append("the counts do not lie on a line, so there may be no single dimension")
-    return notes

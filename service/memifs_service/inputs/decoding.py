@@ -1,55 +1,148 @@
-"""Decoding a picture file with Pillow."""
+"""Decoding a picture: a .npy array, or with Pillow an image or a stack of pages."""
 
 import json
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from PIL import Image, ImageOps
 
 from memifs._core.errors import InputError, LimitError
 from memifs._core.limits import LIMITS, check_limit
 from memifs_service.arrays import Array
 from memifs_service.cancellation import checkpoint
 
+if TYPE_CHECKING:  # Pillow is loaded only for an image
+    from PIL.Image import Image
+
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
+_NPY_MAGIC = b"\x93NUMPY"
+_FEWEST_PAGES = 8  # fewer are channels or separate pictures, and too few to count as voxels
+_SUBFILE_TAG, _REDUCED_COPY = 254, 1  # TIFF's NewSubfileType, and its bit for a smaller copy
+_NO_DATA_TAG = 42113  # GDAL's
 
 
-@dataclass(frozen=True)
+@dataclass
 class Decoded:
-    """8-bit channels, the alpha channel if any, and the settings if memifs made the picture."""
+    """`pixels` are indexed by page, row, column and channel, and `alpha` by the first three.
+
+    `options` are the settings if memifs made the picture, and `no_data` a value that the file says
+    is none. `facts` and `warnings` tell how it was read, and later steps add to them.
+    """
 
     pixels: Array
-    alpha: Array | None
-    options: dict[str, object]
+    format: str
+    alpha: Array | None = None
+    options: dict[str, object] = field(default_factory=dict)
+    no_data: float | None = None
+    facts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
-def decode(path: Path) -> Decoded:
+def decode(path: Path, *, as_voxels: bool) -> Decoded:
+    """A stack gives all its pages if `as_voxels`, and otherwise its first, with a warning."""
+    with path.open("rb") as file:
+        is_array = file.read(len(_NPY_MAGIC)) == _NPY_MAGIC
+    found = _array(path, as_voxels) if is_array else _image(path, as_voxels)
+    pages, height, width, _ = found.pixels.shape
+    size = f"{width} × {height} × {pages} voxels" if pages > 1 else f"{width} × {height} pixels"
+    found.facts[:0] = found.format, size
+    return found
+
+
+def _first_of(pages: int) -> str:
+    return f"only the first of {pages:,} pages was read"
+
+
+def _array(path: Path, as_voxels: bool) -> Decoded:
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
-            check_limit("decoded_pixels", image.width * image.height, "the picture has {} pixels")
-            options: dict[str, object] = {}
-            with suppress(KeyError, ValueError, TypeError):
-                options = dict(json.loads(image.info["memifs"])["options"])
-            ImageOps.exif_transpose(image, in_place=True)
-            checkpoint()
-            if image.mode.startswith(("I", "F")):  # more than 8 bits of grey
-                deep = np.nan_to_num(np.asarray(image, np.float32), posinf=0, neginf=0)
-                deep = (deep - deep.min()) * (255 / (np.ptp(deep) or 1))
-                return Decoded(deep.astype(np.uint8)[..., None], None, options)
-            if image.has_transparency_data:
-                rgba = np.asarray(image.convert("RGBA"))
-                return Decoded(rgba[..., :3], rgba[..., 3], options)
-            grey = image.mode in ("1", "L") and not options
-            pixels = np.atleast_3d(np.asarray(image.convert("L" if grey else "RGB")))
-            return Decoded(pixels, None, options)
-    except Image.DecompressionBombError:
+        array = np.asarray(np.load(path, mmap_mode="r"))
+    except (ValueError, EOFError, OverflowError):
+        raise InputError("the picture is not a readable .npy array") from None
+    if array.ndim not in (2, 3) or array.dtype.kind not in "biuf" or not array.size:
+        raise InputError(
+            f"a picture is a 2D or 3D array of numbers, not one of shape {array.shape}"
+        )
+    check_limit("decoded_pixels", array.size, "the picture has {} pixels")
+    if array.ndim == 2:
+        return Decoded(array[None, ..., None], "array")
+    if array.shape[2] == 1:
+        return Decoded(array[None], "array")
+    if array.shape[2] in (3, 4):
+        alpha = array[None, ..., 3] if array.shape[2] == 4 else None
+        return Decoded(array[None, ..., :3], "array of colours", alpha)
+    if as_voxels or len(array) == 1:
+        return Decoded(array[..., None], "array")
+    return Decoded(array[:1, ..., None], "array", warnings=[_first_of(len(array))])
+
+
+def _image(path: Path, as_voxels: bool) -> Decoded:
+    from PIL.Image import DecompressionBombError
+    from PIL.Image import open as open_image
+
+    try:
+        with warnings.catch_warnings(action="ignore"), open_image(path, formats=_FORMATS) as image:
+            return _pages(image, as_voxels)
+    except DecompressionBombError:
         raise LimitError(
             f"the picture is past the limit 'decoded_pixels', {LIMITS['decoded_pixels']:,}"
         ) from None
     except InputError:
         raise
-    except (OSError, ValueError, SyntaxError, EOFError):
+    except (OSError, ValueError, SyntaxError, EOFError, TypeError):
         raise InputError(f"the picture is damaged, or is none of {', '.join(_FORMATS)}") from None
+
+
+def _pages(image: "Image", as_voxels: bool) -> Decoded:
+    check_limit("decoded_pixels", image.width * image.height, "the picture has {} pixels")
+    found = Decoded(np.empty(0), image.format or "")
+    with suppress(KeyError, ValueError, TypeError):
+        found.options = dict(json.loads(image.info["memifs"])["options"])
+    with suppress(KeyError, ValueError, AttributeError):
+        found.no_data = float(getattr(image, "tag_v2", {})[_NO_DATA_TAG].strip("\0"))
+    places = _page_places(image)
+    if not (as_voxels and len(places) >= _FEWEST_PAGES and image.format == "TIFF"):
+        found.warnings += [_first_of(len(places))] if len(places) > 1 else []
+        places = places[:1]
+    image.seek(0)
+    voxels = len(places) * image.width * image.height
+    check_limit("decoded_pixels", voxels, "the stack has {} voxels")
+    layout, pages = (image.size, image.mode), []
+    for place in places:
+        checkpoint()
+        image.seek(place)
+        if (image.size, image.mode) != layout:
+            raise InputError(f"page {place + 1} of the stack differs from page 1 in size or kind")
+        pages.append(_channels(image, keep_colour=bool(found.options)))
+    found.pixels = np.stack(pages) if len(pages) > 1 else pages[0][None]
+    if found.pixels.shape[-1] == 4:
+        found.pixels, found.alpha = found.pixels[..., :3], found.pixels[..., 3]
+    return found
+
+
+def _page_places(image: "Image") -> list[int]:
+    """A pyramid's smaller copies, and a camera's previews, are not pages."""
+    count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+    if image.format != "TIFF":
+        return list(range(count))
+    places = [0]
+    for place in range(1, count):
+        checkpoint()
+        image.seek(place)
+        if not getattr(image, "tag_v2", {}).get(_SUBFILE_TAG, 0) & _REDUCED_COPY:
+            places.append(place)
+    return places
+
+
+def _channels(image: "Image", *, keep_colour: bool) -> Array:
+    from PIL.ImageOps import exif_transpose
+
+    exif_transpose(image, in_place=True)
+    if image.mode.startswith(("I", "F")):  # more than 8 bits of grey
+        return np.atleast_3d(np.asarray(image))
+    if image.has_transparency_data:
+        return np.asarray(image.convert("RGBA"))
+    is_grey = image.mode in ("1", "L") and not keep_colour
+    return np.atleast_3d(np.asarray(image.convert("L" if is_grey else "RGB")))

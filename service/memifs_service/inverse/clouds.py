@@ -39,6 +39,7 @@ class Cloud:
     error: float
     pixel: float = 0.0
     warnings: tuple[str, ...] = ()
+    read_as: str = ""
 
 
 def cloud(shape: Shape, d: int, backend: Backend, most: int = MOST_POINTS) -> Cloud:
@@ -57,7 +58,7 @@ def cloud(shape: Shape, d: int, backend: Backend, most: int = MOST_POINTS) -> Cl
     )
     points, error = thinned(blocks, float(pixel.max()) * max(lit.shape), most)
     return Cloud(
-        points, error + float(np.linalg.norm(pixel[:d])) / 2, float(pixel[:d].max()), notes
+        points, error + float(np.linalg.norm(pixel[:d])) / 2, float(pixel[:d].max()), notes, shape.read_as
     )
 
 
@@ -164,4 +165,5 @@ def distance(first: Shape, second: Shape, backend: Backend, threads: int) -> Dis
     one, other = cloud(first, d, backend), cloud(second, d, backend)
     value, error = hausdorff(one.points, other.points), one.error + other.error
     notes = tuple(dict.fromkeys(one.warnings + other.warnings))
-    return Distance(value, max(value - error, 0.0), value + error, notes)
+    read_as = "; ".join(filter(None, [one.read_as, other.read_as]))
+    return Distance(value, max(value - error, 0.0), value + error, notes, read_as)

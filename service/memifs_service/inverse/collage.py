@@ -66,6 +66,7 @@ def measure_collage(system: System, target: Cloud, backend: Backend) -> Collage:
         bound=gap / (1 - rate) + target.error,
         pixel=target.pixel,
         warnings=target.warnings,
+        read_as=target.read_as,
     )
 
 

@@ -74,6 +74,7 @@ def fit(system: System, shape: Shape, backend: Backend) -> Fit:
         bound=after.bound,
         pixel=target.pixel,
         warnings=notes,
+        read_as=target.read_as,
     )
 
 

@@ -101,6 +101,7 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
         ink=ink.description,
         model=replace(system.model, forbidden=forbidden),
         warnings=notes,
+        read_as=ink.read_as,
     )
 
 

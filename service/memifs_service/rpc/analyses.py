@@ -7,6 +7,7 @@ service has no import cycles, so calls that import side by side cannot deadlock.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, TypeVar
 
 import grpc
@@ -130,18 +131,19 @@ class Analyses:
         return {"text": text, "warnings": notes}
 
     @_answering(measurement.BoxCount)
-    def CountBoxes(self, request: measurement.CountBoxesRequest) -> results.BoxCount:
+    def CountBoxes(self, request: measurement.CountBoxesRequest) -> object:
         from memifs_service.boxes import boxcount
         from memifs_service.inputs.picture import Ink
         from memifs_service.inputs.points import Rows
 
-        backend = self._backend(request.backend)
-        shape, orders = self.resources.shape(request.shape), list(request.q)
+        asked = boxcount.Request(list(request.q), self._backend(request.backend), list(request.scales))
+        shape = self.resources.shape(request.shape, as_voxels=True)
         if isinstance(shape, Ink):
-            return boxcount.count_picture(shape, orders, backend)
+            found = boxcount.count_picture(shape, asked)
+            return asdict(found) | {"mask": shape.mask() if request.mask else None}
         if isinstance(shape, Rows):
-            return boxcount.count_points(shape, orders, backend)
-        return boxcount.count_model(shape, orders, backend, self.resources.renderer.threads)
+            return boxcount.count_points(shape, asked)
+        return boxcount.count_model(shape, asked, self.resources.renderer.threads)
 
     @_answering(measurement.Words)
     def FindWords(self, request: measurement.FindWordsRequest) -> results.Words:

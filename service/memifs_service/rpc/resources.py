@@ -52,10 +52,11 @@ class Resources:
             return self.models.compile_stored(reference.id)
         return self.models.compile(self.model(reference))
 
-    def ink(self, picture: data_pb2.PictureUpload) -> Ink:
+    def ink(self, picture: data_pb2.PictureUpload, *, as_voxels: bool = False) -> Ink:
         from memifs_service.inputs.picture import read_picture
 
-        return read_picture(self.uploads.path(picture.upload), from_message(PictureUpload, picture))
+        path, request = self.uploads.path(picture.upload), from_message(PictureUpload, picture)
+        return read_picture(path, request, as_voxels=as_voxels)
 
     def symbols(self, sequence: data_pb2.SequenceUpload) -> Symbols:
         from memifs_service.inputs.symbols import read_symbols
@@ -64,11 +65,11 @@ class Resources:
             self.uploads.path(sequence.upload), from_message(SequenceUpload, sequence)
         )
 
-    def shape(self, shape: data_pb2.Shape) -> System | Ink | Rows:
+    def shape(self, shape: data_pb2.Shape, *, as_voxels: bool = False) -> System | Ink | Rows:
         from memifs_service.inputs.points import Rows
 
         if shape.HasField("picture"):
-            return self.ink(shape.picture)
+            return self.ink(shape.picture, as_voxels=as_voxels)
         if shape.HasField("points"):
             return Rows(self.uploads.path(shape.points.upload), shape.points.columns)
         return self.system(shape.model)

@@ -166,11 +166,11 @@ def point_boxes(count: int, d: int, backend: Backend) -> Results:
 
 def picture_boxes(shape: tuple[int, int], dtype: str, backend: Backend) -> Results:
     mass: Array = np.floor(20 * _uneven(*shape) ** 4).astype(dtype)
-    return _figures(boxcount.count_picture(Ink(mass, "", None), _ORDERS, backend))
+    return _figures(boxcount.count_picture(Ink(mass, "", None), boxcount.Request(_ORDERS, backend)))
 
 
 def box_dimension(model: object, backend: Backend) -> Results:
-    return _figures(boxcount.count_model(System(read_model(model)), _ORDERS, backend))
+    return _figures(boxcount.count_model(System(read_model(model)), boxcount.Request(_ORDERS, backend)))
 
 
 def distance(first: object, second: object, backend: Backend) -> Results:

@@ -107,6 +107,16 @@ def dimension(system: System, digits: int = 0) -> Dimension:
     return result
 
 
+def similarity_dimension(system: System) -> float | None:
+    """The formula's value, capped, with no proof and no normal form. None for other maps."""
+    maps, automaton = system.model.maps, system.automaton
+    squares = [squared_ratio(each) for each in maps]
+    if not all(squares[i] for i in distinct(automaton.letter)):
+        return None
+    roots = (_solve(part, maps, squares).value for _, part in automaton.components())
+    return min(max(roots), float(system.maps.d))
+
+
 def _components(automaton: Graph, maps: Sequence[Map]) -> list[tuple[Graph, int]]:
     """Each component, with the greatest rank that all the maps on some way to it have.
 

@@ -1,0 +1,1 @@
+"""Telling a picture's ink from its background, its frame and its dust."""

@@ -1,0 +1,197 @@
+"""Which pixels are ink: by transparency, a known background, a given threshold, or contrast."""
+
+import numpy as np
+
+from memifs._core.errors import InputError
+from memifs_service.arrays import Array, Bools, Floats
+from memifs_service.cancellation import checkpoint
+from memifs_service.colours import background_colour
+from memifs_service.inputs.decoding import Decoded
+from memifs_service.inputs.ink.levels import brightness, levels_of, missing, noise, remove_hot_pixels, sample
+from memifs_service.inputs.ink.sides import ink_is_light, inside_frame
+
+_OWN_ROUNDING = 1  # by which a picture from memifs may miss its own background
+_MID_LEVEL = 128  # of an 8-bit channel
+_PAGE_SHARE = 0.9  # opaque pixels that fill so much of their box are a page, and not a figure
+_VISIBLE = 1 / 8  # of a channel's range: less contrast on a page is no drawing
+
+# These trade faint ink that is lost against noise that is counted.
+_FAINTEST = 0.08  # of the greatest contrast, on a flat background
+_NOISE_FLOOR = 4  # standard deviations, which 3 pixels in 100,000 of normal noise pass
+_SMOOTHED_BELOW = 8  # ink that is fewer deviations from its background is smoothed first
+_HALO, _HALO_WINDOW = 0.5, 5  # a pixel under this share of the strongest near it is a soft edge
+
+
+def find_ink(picture: Decoded, choice: str, threshold: float | None, keep_all: bool) -> tuple[Array, str]:
+    """The mass of each pixel, and a phrase that says which have any.
+
+    `choice` is "auto", "dark" or "light". With `keep_all`, frames and hot pixels count like others.
+    """
+    pixels, gaps, alpha = picture.pixels, missing(picture), picture.alpha
+    is_auto = choice == "auto" and threshold is None
+    if alpha is not None and alpha.min() < alpha.max():
+        gaps = alpha < (float(alpha.max()) + float(alpha.min())) / 2
+        if is_auto and (picture.options or not _is_page(pixels, ~gaps)):
+            ink = alpha > 0 if picture.options else _strong(alpha.astype(np.float32), picture)
+            return ink, "the pixels that are not transparent"
+        picture.facts.append(f"{np.count_nonzero(gaps):,} transparent pixels left out")
+    if is_auto and picture.options:
+        background = np.rint(background_colour(str(picture.options.get("background", ""))) * 255)
+        ink = _distance(pixels, background) > _OWN_ROUNDING
+        return ink, f"all but the background, {_colour(background, pixels)}"
+    if gaps is not None and gaps.all():
+        raise InputError("the picture holds no data")
+    if is_auto and picture.format == "array":
+        values = pixels[..., 0] if gaps is None else np.where(gaps, 0, pixels[..., 0])
+        if values.min() >= 0:
+            picture.warnings += _doubts_about_masses(values)
+            return values, "positive values"
+    if gaps is not None:
+        pixels = np.where(gaps[..., None], _filling(pixels, gaps, choice), pixels)
+    if threshold is None:
+        ink, description = _by_contrast(pixels, choice, picture, keep_all)
+    else:
+        ink, description = _by_threshold(brightness(pixels), threshold, choice)
+    return (ink if gaps is None else ink & ~gaps), description
+
+
+def _is_page(pixels: Array, is_opaque: Bools) -> bool:
+    """Whether the opaque part is a sheet with a drawing on it, so that transparency is stray."""
+    rows, columns = (np.count_nonzero(is_opaque.any(axis=(0, axis))) for axis in (2, 1))
+    is_sheet = is_opaque.sum() > _PAGE_SHARE * rows * columns * len(is_opaque)
+    colours = pixels[is_opaque]
+    full = 1 if pixels.dtype.kind == "f" else 255
+    return bool((is_sheet or is_opaque.mean() > 2 / 3) and np.ptp(colours, axis=0).max() > _VISIBLE * full)
+
+
+def _filling(pixels: Array, gaps: Bools, choice: str) -> Array:
+    """What stands in for missing pixels: the usual colour, unless that may be the ink's."""
+    known = pixels[~gaps]
+    if pixels.dtype == np.uint8 and choice != "auto" and gaps.mean() > 1 / 2:
+        return np.array(255 if choice == "dark" else 0, np.uint8)
+    return np.asarray(np.median(known[:: len(known) // 2**20 | 1], axis=0).astype(pixels.dtype))
+
+
+def _doubts_about_masses(values: Array) -> list[str]:
+    """An array's values are masses, but it may be a photograph or a drawing on white."""
+    advice = "name the ink, or give a threshold"
+    some = sample(values)
+    lit = _flat(some > 0)
+    if lit.mean() > _PAGE_SHARE and np.ptp(some[some > 0].astype(float)) > 0:
+        return [f"nearly every value is positive, so all count as ink; for a grey picture, {advice}"]
+    if values.dtype != bool and not lit.all() and lit.mean() > 1 / 2 and not ink_is_light(lit):
+        return [f"the positive values were counted, but the zeros look like the figure; {advice}"]
+    return []
+
+
+def _flat(mask: Bools) -> Bools:
+    return mask[0] if len(mask) == 1 else mask
+
+
+def _by_threshold(levels: Array, threshold: float, choice: str) -> tuple[Bools, str]:
+    if not levels.min() <= threshold <= levels.max():
+        raise InputError(
+            f"the threshold {threshold:g} is outside the picture's levels, "
+            f"{levels.min():g} to {levels.max():g}"
+        )
+    light = levels > threshold
+    if _is_light(light, choice, keep_all=False):
+        return light, f"levels above {threshold:g}"
+    return ~light, f"levels up to {threshold:g}"
+
+
+def _is_light(light: Bools, choice: str, keep_all: bool) -> bool:
+    if choice != "auto":
+        return choice == "light"
+    mask = _flat(light)
+    if mask.ndim == 2 and not keep_all:
+        mask = mask[inside_frame(mask) or inside_frame(~mask) or ...]
+    return ink_is_light(mask)
+
+
+def _by_contrast(pixels: Array, choice: str, picture: Decoded, keep_all: bool) -> tuple[Bools, str]:
+    """Find the background, and take as ink whatever differs enough from it."""
+    levels, is_hue = levels_of(pixels)
+    if levels.min() == levels.max():
+        if choice == "auto":
+            raise InputError("the picture is all one colour; to count it as filled, name the ink")
+        is_dark = levels.min() < _MID_LEVEL
+        return np.full(levels.shape, is_dark == (choice == "dark")), f"{choice} pixels"
+    is_hot = None
+    if not keep_all:
+        before = levels.copy()
+        if count := remove_hot_pixels(levels):
+            picture.warnings.append(f"{count:,} hot or dead pixels were removed")
+            is_hot = levels != before
+    light = levels > (levels.min() + levels.max()) / 2
+    if not ((levels == levels.min()) | (levels == levels.max())).all():
+        from skimage.filters import threshold_otsu
+
+        from memifs_service.inputs.ink import lighting
+
+        sigma = noise(levels)
+        if len(levels) == 1 and (side := lighting.ink_in_uneven_light(levels[0], sigma)):
+            side = side if choice == "auto" else choice
+            picture.warnings.append("the background is uneven, so it was levelled; see the mask")
+            contrast = lighting.levelled(levels[0], side, sigma)[None]
+            return _strong(contrast, picture), f"{side} pixels on an uneven background"
+        otsu = threshold_otsu(sample(levels).ravel()) if np.ptp(sample(levels)) else levels.min()
+        if abs(otsu - np.median(sample(levels))) > 2 * sigma:  # or it has only split the noise
+            light = levels > otsu
+    is_light = _is_light(light, choice, keep_all)
+    paper = sample(pixels)[sample(light) != is_light]
+    background = np.median(paper if len(paper) else pixels[light != is_light], axis=0)
+    if pixels.shape[-1] == 1:
+        contrast = (levels - np.float32(background[0])) * (1 if is_light else -1)
+    else:
+        contrast = _distance(pixels, background)
+        if choice != "auto" and not is_hue:
+            contrast[(levels > brightness(background[None])[0]) != is_light] = 0
+    if is_hot is not None:
+        contrast[is_hot] = 0
+    kind = "coloured" if is_hue else "light" if is_light else "dark"
+    return _strong(contrast, picture), f"{kind} pixels on {_colour(background, pixels)}"
+
+
+def _strong(contrast: Array, picture: Decoded) -> Bools:
+    """The pixels that stand clear of the noise, and are no mere halo of stronger ones.
+
+    On a flat background, faint ink is still ink. On a scan or a JPEG, Otsu's threshold parts it
+    from the noise. Soft edges are cut at half their height, much as in Bernsen's local threshold.
+    """
+    top = float(contrast.max())
+    if ((contrast <= 0) | (contrast == top)).all():
+        return np.asarray(contrast > 0)
+    from scipy import ndimage
+    from skimage.filters import threshold_otsu
+
+    floor, some = _FAINTEST * top, sample(contrast)
+    has_ripples = np.count_nonzero((some > 0) & (some <= floor)) > np.count_nonzero(some > floor)
+    if (sigma := noise(contrast)) or has_ripples or picture.format == "JPEG":
+        is_clear = some > _NOISE_FLOOR * sigma
+        if is_clear.any() and np.percentile(some[is_clear], 75) < _SMOOTHED_BELOW * sigma:
+            contrast = ndimage.gaussian_filter(contrast, 1)
+            some = sample(contrast)
+            sigma = float(np.median(abs(some - np.median(some)))) * 1.5
+            picture.warnings.append("the ink is faint beside the noise, so the picture was smoothed")
+        paper = float(np.median(some[some <= max(floor, 2 * sigma)])) if some.min() <= floor else 0
+        floor = max(float(threshold_otsu(some.ravel())), paper + _NOISE_FLOOR * sigma, floor)
+    checkpoint()
+    nearby = ndimage.maximum_filter(contrast, np.minimum(contrast.shape, _HALO_WINDOW))
+    return np.asarray((contrast > floor) & (contrast >= _HALO * nearby))
+
+
+def _distance(pixels: Array, colour: Floats) -> Array:
+    """Each pixel's greatest difference from a colour in any channel."""
+    kind = np.int16 if pixels.dtype == np.uint8 else np.float32
+    total = np.zeros(pixels.shape[:-1], kind)
+    for channel, value in enumerate(colour.astype(kind)):
+        checkpoint()
+        np.maximum(total, np.abs(pixels[..., channel].astype(kind) - value), out=total)
+    return total
+
+
+def _colour(colour: Floats, pixels: Array) -> str:
+    if pixels.dtype != np.uint8:
+        return ", ".join(f"{value:.6g}" for value in colour)
+    return "#" + np.broadcast_to(colour.round(), 3).astype(np.uint8).tobytes().hex()

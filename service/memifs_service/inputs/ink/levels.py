@@ -1,0 +1,105 @@
+"""One level for each pixel, whatever its colour, with gaps and hot pixels out of the way."""
+
+import math
+
+import numpy as np
+
+from memifs_service.arrays import Array, Bools
+from memifs_service.cancellation import checkpoint
+from memifs_service.inputs.decoding import Decoded
+
+_SAMPLED = 1 << 20  # pixels are enough to judge a picture by
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as Pillow makes grey
+_FAINT_BRIGHTNESS = 1 / 3  # of the contrast in colour. With less, hue tells the ink.
+_MAD_TO_SIGMA = 1.4826  # for normal noise
+# Values that programs write for "no data". Any beyond the last in size is one too.
+_SENTINELS, _HUGE = (-999, -9999, -32767, -32768, -99999, -(2**31), 1 - 2**31), 1e20
+_HOT_SHARE, _HANDFUL = 0.002, 16  # hot pixels are rarer than this share, or only a handful
+_HOT_PAIRS = 0.25  # and fewer than this share have another beside them, as ink would
+_CLEAR_OF_NOISE = 8  # standard deviations: what is left beneath hot pixels must be a real figure
+
+
+def sample(values: Array) -> Array:
+    """Of an array with pages first. An odd step does not fall in time with a power of two."""
+    axes = sum(n > 1 for n in values.shape[:3]) or 1
+    step = math.ceil((math.prod(values.shape[:3]) / _SAMPLED) ** (1 / axes)) | 1
+    return values[::step, ::step, ::step]
+
+
+def noise(values: Array) -> float:
+    """The standard deviation, as neighbours in a row show it, so that a gradient does not count."""
+    rows = values.reshape(-1, values.shape[-1])
+    rows = rows[:: max(1, values.size // _SAMPLED) | 1].astype(np.float32)
+    steps = np.abs(rows[:, 2:] - rows[:, :-2])  # JPEG makes next neighbours alike
+    return float(np.median(steps)) * _MAD_TO_SIGMA / 2**0.5 if steps.size else 0.0
+
+
+def missing(picture: Decoded) -> Bools | None:
+    """The pixels that hold no data, if there are any. They are reported."""
+    values = picture.pixels[..., 0]
+    if values.dtype.kind in "bu" and picture.no_data is None:
+        return None
+    gaps = ~(np.abs(values) < _HUGE) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+    if values.dtype.kind == "f" and np.isfinite(values[gaps]).any():
+        is_all_huge = not values[~gaps].any()  # then they are only in large units
+        gaps &= ~np.isfinite(values) | (not is_all_huge)
+    least = float(values.min(where=~gaps, initial=0))
+    for value in picture.no_data, least if least in _SENTINELS else None:
+        if value is not None:
+            gaps |= values == value
+    if not gaps.any():
+        return None
+    picture.facts.append(f"{np.count_nonzero(gaps):,} pixels with no data left out")
+    return gaps
+
+
+def brightness(pixels: Array) -> Array:
+    if pixels.shape[-1] == 1:
+        return pixels[..., 0].astype(np.float32)
+    return _projected(pixels, _LUMA)
+
+
+def levels_of(pixels: Array) -> tuple[Array, bool]:
+    """Brightness, or else the principal component of the colours, and whether it is that."""
+    if pixels.shape[-1] > 1:
+        colours = sample(pixels).reshape(-1, 3).astype(np.float32)
+        centred = colours - colours.mean(axis=0)
+        axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        if abs(axis @ _LUMA) * 3**0.5 < _FAINT_BRIGHTNESS and centred.any():
+            return _projected(pixels, axis * math.copysign(1, axis @ _LUMA)), True
+    return brightness(pixels), False
+
+
+def _projected(pixels: Array, axis: Array) -> Array:
+    total = np.zeros(pixels.shape[:-1], np.float32)
+    for channel, weight in enumerate(axis):
+        checkpoint()
+        total += pixels[..., channel] * np.float32(weight)
+    return total
+
+
+def remove_hot_pixels(levels: Array) -> int:
+    """Make background of a few lone pixels that far outshine the figure. Gives their number."""
+    middle, sigma, removed = float(np.median(sample(levels))), noise(levels), 0
+    ends = float(levels.min()), float(levels.max())
+    for sign, end in zip((-1, 1), ends, strict=True):
+        beyond = sign * (levels - np.float32(middle))
+        top = sign * (end - middle)
+        while top > _CLEAR_OF_NOISE * sigma and _are_lone(bright := beyond > top / 2):
+            checkpoint()
+            top = float(beyond.max(where=~bright, initial=0))
+        other = max(-sign * (ends[sign < 0] - middle), 0)
+        if max(top, other) > _CLEAR_OF_NOISE * sigma and top < sign * (end - middle):
+            if top <= _CLEAR_OF_NOISE * sigma and _are_lone(-beyond > other / 2):
+                continue  # both sides are lone dots, so they may be the figure
+            removed += np.count_nonzero(hot := beyond > top)
+            levels[hot] = middle
+    return removed
+
+
+def _are_lone(mask: Bools) -> bool:
+    count = np.count_nonzero(mask)
+    if count <= _HANDFUL or count > _HOT_SHARE * mask.size:
+        return 0 < count <= min(_HANDFUL, _HOT_SHARE * mask.size)
+    pairs = np.count_nonzero(mask[..., 1:] & mask[..., :-1])
+    return pairs + np.count_nonzero(mask[:, 1:] & mask[:, :-1]) < _HOT_PAIRS * count

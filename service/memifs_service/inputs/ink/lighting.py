@@ -1,0 +1,64 @@
+"""Uneven light: noticing it, and finding the background beneath the ink."""
+
+import numpy as np
+from scipy import ndimage
+
+from memifs_service.arrays import Array, Floats
+
+_BLOCKS = 24  # to a side. Many are then plain background, even among the lines of a figure.
+_SMALLEST_BLOCK = 4  # pixels
+# These are shares of the picture's range of levels.
+_PLAIN = 0.06  # the most that a plain block's levels differ by, beyond its noise
+_OFF_PAPER = 0.08  # a plain block this far from the usual one is in other light, or else is ink
+_NEAR_INK = 0.12  # and it is ink if it is this near the end of the range
+_SHADED_SHARE = 0.1  # of the plain blocks must be in other light, some of them at the edge
+_NOISE_SPREAD = 5  # standard deviations that a plain block's noise spans
+_STROKE, _SOLID = 1 / 12, 1 / 2  # of the side: the widest stroke, and the widest filled shape
+_RARE = 2  # percent of a block's pixels at either end are ignored
+
+
+def _blocks(levels: Array) -> Floats:
+    """The low, middle and high level of each block, along the first axis."""
+    side = max(min(levels.shape) // _BLOCKS, _SMALLEST_BLOCK)
+    rows, columns, step = levels.shape[0] // side, levels.shape[1] // side, max(1, side // 32)
+    blocks = levels[: rows * side, : columns * side].reshape(rows, side, columns, side)
+    return np.percentile(blocks[:, ::step, :, ::step], [_RARE, 50, 100 - _RARE], axis=(1, 3))
+
+
+def ink_in_uneven_light(levels: Array, sigma: float) -> str | None:
+    """Whether the ink is "dark" or "light", or None if the light is even."""
+    if min(levels.shape) < _SMALLEST_BLOCK * _BLOCKS:
+        return None
+    (low, middle, high), least, most = _blocks(levels), levels.min(), levels.max()
+    span = float(most - least)
+    is_plain = high - low < _PLAIN * span + _NOISE_SPREAD * sigma
+    if not is_plain.any():
+        return None
+    # Within a block that holds some, the ink is the longer tail.
+    is_light = (high + low - 2 * middle)[~is_plain].sum() > 0
+    is_ink = (most - middle if is_light else middle - least) < _NEAR_INK * span + 3 * sigma
+    if not (is_paper := is_plain & ~is_ink).any() or is_plain.all():
+        return None
+    is_shaded = is_paper & (abs(middle - np.median(middle[is_paper])) > _OFF_PAPER * span)
+    at_edge = is_shaded[[0, -1]].any() or is_shaded[:, [0, -1]].any()
+    if not at_edge or is_shaded.sum() < _SHADED_SHARE * is_paper.sum():
+        return None
+    return "light" if is_light else "dark"
+
+
+def levelled(levels: Array, ink: str, sigma: float) -> Array:
+    """How far each pixel is from its own background, towards the ink: the top-hat transform.
+
+    A shadow scales paper and ink alike, so dark ink is measured as a share of its paper.
+    """
+    flipped = levels if ink == "dark" else -levels
+    smooth = ndimage.uniform_filter(flipped, 3) if sigma else flipped
+    widths = (int(share * min(levels.shape)) | 1 for share in (_STROKE, _SOLID))
+    paper, wide = (ndimage.grey_closing(smooth, width, mode="nearest") for width in widths)
+    is_solid = paper - flipped.min() < _NEAR_INK * np.ptp(flipped) + 4 * sigma
+    paper = np.where(is_solid, wide, paper)
+    contrast = paper - flipped
+    contrast -= np.percentile(contrast[::3, ::3], 30)  # the closing rides on top of the noise
+    if ink == "dark" and levels.min() >= 0:
+        contrast *= paper.max() / np.maximum(paper, paper.max() / 4)  # or noise would swell too
+    return np.asarray(contrast)
