@@ -3,7 +3,12 @@
 from dataclasses import dataclass
 
 BREAK = 255  # in an upload of symbols, no word spans this byte
-DNA = "ACGT"  # the alphabet that gets Jeffrey's corners
+DNA = "ACGT"  # in the order of Jeffrey's corners
+
+
+def names_the_bases(alphabet: str) -> bool:
+    """Whether these are the four bases of DNA or RNA, in any order and either case."""
+    return sorted(alphabet.upper().replace("U", "T")) == sorted(DNA)
 
 
 @dataclass(frozen=True)

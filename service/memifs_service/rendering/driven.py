@@ -20,7 +20,7 @@ from memifs_service.rendering import framing
 from memifs_service.rendering.options import checked, framed
 from memifs_service.rendering.orbit import orbit_render
 from memifs_service.rendering.render import Render
-from memifs_service.sequences.driven import corner_model, follow, letters_of
+from memifs_service.sequences.driven import corner_model, follow, letters_of, word_images
 from memifs_service.sequences.forced import orbit
 from memifs_service.system import System
 
@@ -29,6 +29,9 @@ _LEAST_RATE = 1e-3  # stands in for maps that shrink by more, or to a point
 _LOG_ROUNDING = 1e-9  # so that 2^k pixels need k halvings, and not k + 1
 # How many pixels the set may span, for doubles to place its points to a small part of one.
 _DRIVEN_PIXELS, _FORCED_PIXELS = 1 << 30, 1 << 40
+# A place is surely right to this share of the largest number that went into it: a double's 2^-53,
+# times the hundred steps over which the slowest maps gather errors, with a margin.
+_PLACE_ERROR = 2.0**-43
 
 
 def driven_render(
@@ -48,23 +51,52 @@ def driven_render(
     options = framing.with_view(system, scene, checked(options, d), backend)
     letters, notes = letters_of(system, symbols.alphabet)
     grid = Canvas.of(options, d, len(letters))
-    placing = grid.placing(camera(d, options.angle), *scene.frame_in_model())
-    if max(abs(placing.linear).max(), abs(placing.offset).max()) > _DRIVEN_PIXELS:
+    # In its frame, the set lies in [-1, 1]^d. The symbols' cells are framed by the whole square,
+    # which they may not fill, so that the frame's centre is always well inside a cell.
+    if model is None:
+        half = np.full(2, Fraction(1, 2))
+        frame = half, half
+        maps = system.maps_as_stated().in_frame(half.astype(float), half.astype(float))
+    else:
+        frame, maps = scene.frame_in_model(), scene.maps
+    placing = grid.placing(camera(d, options.angle), *frame)
+    reach = max(abs(placing.linear).max(), abs(placing.offset).max())
+    if reach > _DRIVEN_PIXELS:
         raise InputError("the view is too small or too far away for a driven IFS")
-    placing = placing.rounded()
+    placing, error = placing.rounded(), _PLACE_ERROR * float(reach)
     # A point is plotted once the symbols since the last break have fixed it to within a pixel.
     pixels = max(2 * float(np.abs(placing.linear).max()), 2.0)
     settling = math.ceil(math.log(pixels) / -math.log(max(rate, _LEAST_RATE)) - _LOG_ROUNDING)
-    table = scene.maps[np.resize(letters, BREAK + 1)]
+    table = maps[np.resize(letters, BREAK + 1)]
     table.linear[BREAK], table.offset[BREAK] = 0, 0
+    centre, history = np.zeros(scene.d), 2 * settling
 
     def points() -> Iterator[tuple[Floats, Array]]:
-        for text, run in symbols.with_history(2 * settling):
-            plotted = run >= settling
-            made = follow(table, text, np.zeros(scene.d), 2 * settling)[plotted]
-            yield placing(made), text[2 * settling :][plotted] % grid.layers
+        for text, run in symbols.with_history(history):
+            plotted = np.flatnonzero(run >= settling)
+            places = placing(follow(table, text, centre, history)[plotted])
+            ends = plotted + history
+            doubtful = np.flatnonzero(_is_on_an_edge(places, error).any(axis=1))
+            cells = placing(word_images(table, text, ends[doubtful], settling, centre))
+            places[doubtful] = _off_the_edges(places[doubtful], cells, error, grid.size)
+            yield places, text[ends] % grid.layers
 
     return orbit_render(options, grid, points, backend, notes)
+
+
+def _is_on_an_edge(places: Floats, error: float) -> Array:
+    return np.asarray(np.abs(places - np.rint(places)) <= error)
+
+
+def _off_the_edges(places: Floats, cells: Floats, error: float, size: tuple[int, int]) -> Floats:
+    """Move places that are within `error` of a pixel's edge to the side of their cells' centres.
+
+    A long run takes the point nearer to the edge of its word's cell than a double can tell. A cell
+    that is flat, and lies along the edge, goes to the pixel above, unless that is outside the view.
+    """
+    edges = np.rint(places)
+    is_below = np.where(np.abs(cells - edges) <= error, edges == size, cells < edges)
+    return np.where(_is_on_an_edge(places, error), edges + np.where(is_below, -0.5, 0.5), places)
 
 
 def forced_render(request: ForcedOrbit, options: RenderOptions, backend: Backend) -> Render:

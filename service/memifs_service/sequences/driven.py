@@ -8,7 +8,7 @@ import numpy as np
 from memifs._core.errors import InputError, quoted
 from memifs._core.maps import Map
 from memifs._core.model import Model
-from memifs._core.options import DNA
+from memifs._core.options import names_the_bases
 from memifs_service.arrays import Array, Floats
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
@@ -23,9 +23,13 @@ _SHORTEST_STRETCH = 256
 
 
 def corner_model(alphabet: str) -> Model:
-    """A map for each symbol, to its own cell of the unit square."""
+    """A map for each symbol, to its own cell of the unit square.
+
+    From the bottom left, the four bases go clockwise, and other symbols fill rows.
+    """
     side = max(2, math.ceil(math.sqrt(len(alphabet))))
-    cells = _JEFFREY if alphabet == DNA else [(i % side, i // side) for i in range(len(alphabet))]
+    in_rows = [(i % side, i // side) for i in range(len(alphabet))]
+    cells = _JEFFREY if names_the_bases(alphabet) else in_rows
     maps = [
         Map(label, (Fraction(x, side), Fraction(y, side)), scale=Fraction(1, side))
         for label, (x, y) in zip(alphabet, cells, strict=True)
@@ -49,6 +53,15 @@ def follow(maps: Maps, letters: Array, start: Floats, history: int) -> Floats:
         checkpoint()
         points[step] = point = maps[letter](point)
     return points[history:].swapaxes(0, 1).reshape(-1, maps.d)[:count]
+
+
+def word_images(maps: Maps, letters: Array, ends: Array, length: int, point: Floats) -> Floats:
+    """The image of `point` under each word of that `length` whose last letter is at `ends`."""
+    images = np.tile(point, (len(ends), 1))
+    for back in reversed(range(length)):
+        checkpoint()
+        images = maps[letters[ends - back]](images)
+    return images
 
 
 def letters_of(system: System, alphabet: str) -> tuple[list[int], tuple[str, ...]]:
