@@ -14,64 +14,30 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
-from memifs._core.errors import InputError, quoted
+from memifs._core.errors import InputError
 from memifs._core.limits import check_limit
 from memifs._core.model import Model
 from memifs._core.numbers import exact
 from memifs._files.entry import Entry, entry_or_error
+from memifs._files.flame_features import LINEAR, check_transform, transforms_of
 
 _Homogeneous = NDArray[np.object_]  # an affine map of the plane, as a 3 × 3 matrix of fractions
 
-_LINEAR = ("linear", "linear3D")
-# The attributes of a transform that are no variation. Any other that is not zero is taken for one.
-_NOT_VARIATIONS = {
-    "animate",
-    "antialias_amount",
-    "antialias_radius",
-    "chaos",
-    "coefs",
-    "color",
-    "color_speed",
-    "color_type",
-    "enabled",
-    "flatten",
-    "material",
-    "material_speed",
-    "mirror_pre_post_translations",
-    "mod_contrast",
-    "mod_contrast_speed",
-    "mod_gamma",
-    "mod_gamma_speed",
-    "mod_hue",
-    "mod_hue_speed",
-    "mod_saturation",
-    "mod_saturation_speed",
-    "motion_frequency",
-    "motion_function",
-    "name",
-    "opacity",
-    "plotmode",
-    "post",
-    "symmetry",
-    "var_color",
-    "weight",
-}
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
 # The name is found without the XML parser, so that a broken flame has one too. Its length is
 # bounded, so that a quotation mark that is never closed costs little.
 _NAME = re.compile(r"""\sname\s*=\s*(["'])(.{0,500}?)\1""")
-_ZERO = re.compile(r"\s*-?0*[.,]?0*\s*")
 _TURN_DECIMALS = 15  # makes the sine and cosine of a right angle exact
 
 
 def read_flames(text: str, default_name: str) -> list[Entry]:
     """An entry for each flame. Those with no name are numbered after `default_name`."""
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)  # keeps line numbers
-    head, *parts = re.split(r"(?=<flame[\s>])", text)
+    head, *parts = re.split(r"(?=<(?:jwf-)?flame[\s>])", text)
     line = head.count("\n") + 1
     entries = []
     for i, part in enumerate(parts, 1):
-        named = _NAME.search(part.partition("<xform")[0])
+        named = _NAME.search(re.split("<xform|<layer", part, maxsplit=1)[0])
         name = (named and html.unescape(named[2]).strip()) or f"{default_name}-{i}"
         entries.append(entry_or_error(name, partial(_model, part, name, line)))
         line += part.count("\n")
@@ -79,8 +45,9 @@ def read_flames(text: str, default_name: str) -> list[Entry]:
 
 
 def _model(text: str, name: str, line: int, notes: list[str]) -> Model:
+    closing = "</flame>" if text.startswith("<flame") else "</jwf-flame>"
     try:
-        flame = ElementTree.fromstring("".join(text.partition("</flame>")[:2]))
+        flame = ElementTree.fromstring("".join(text.partition(closing)[:2]))
     except ElementTree.ParseError as error:
         cause = str(error).partition(":")[0]
         raise InputError(f"line {line + error.position[0] - 1}: bad XML: {cause}") from None
@@ -103,13 +70,14 @@ def _affine(xform: ElementTree.Element, key: str, place: str) -> _Homogeneous:
     return np.array([values[0::2], values[1::2], [0, 0, 1]], dtype=object)
 
 
-def _map(xform: ElementTree.Element, place: str, camera: _Homogeneous) -> dict[str, object]:
+def _map(
+    xform: ElementTree.Element, place: str, camera: _Homogeneous, notes: list[str]
+) -> dict[str, object]:
     """post ∘ (the linear variation's scaling) ∘ coefs, carried into our plane by the camera."""
-    for key, value in xform.attrib.items():
-        is_parameter = any(key.startswith(other + "_") for other in xform.attrib)
-        if not (key in _NOT_VARIATIONS or key in _LINEAR or is_parameter or _ZERO.fullmatch(value)):
-            raise InputError(f"{place} uses the variation {quoted(key)}, so it is not affine")
-    linear = sum(_values(xform, key, "0", place)[0] for key in _LINEAR)
+    check_transform(xform, place, notes)
+    linear = sum(_values(xform, key, "0", place)[0] for key in LINEAR)
+    if "var1" in xform.attrib:  # early flames number their one variation, and linear is 0
+        linear = Fraction(1)
     stretch = np.diag(np.array([linear, linear, 1], dtype=object))
     whole = _affine(xform, "post", place) @ stretch @ _affine(xform, "coefs", place)
     whole = camera @ whole @ camera.T
@@ -131,32 +99,55 @@ def _model_data(flame: ElementTree.Element, notes: list[str]) -> dict[str, objec
     The chaos table becomes `transitions`. A hidden transform or a final one changes which points
     are drawn, and that takes a graph-directed model.
     """
-    if any(each.get("kind", "1") not in ("0", "1") for each in flame.findall("symmetry")):
-        raise InputError("<symmetry> is not read; save the flame with its symmetry as transforms")
-    camera, xforms = _camera(flame), flame.findall("xform")
+    holder, camera = transforms_of(flame, notes), _camera(flame)
+    xforms = holder.findall("xform")
     check_limit("words", len(xforms) ** 2, "its chaos table would have {} entries")
-    maps, chaos, visible = [], [], []
+    solo = _values(flame, "soloxform", "-1", "the flame")[0]  # from 0: the only one that is drawn
+    maps, chaos, labels, visible = [], [], [], []
     for i, xform in enumerate(xforms, 1):
         place = f"transform {i}"
-        affine = _map(xform, place, camera)
-        maps.append(affine | {"weight": _values(xform, "weight", "0", place)[0]})
+        weight = _values(xform, "weight", "0", place)[0]
+        if not weight:
+            notes.append(f"{place} has the weight 0, so it is never applied, and is left out")
+            continue
+        labels.append(i)
+        maps.append(_map(xform, place, camera, notes) | {"weight": weight, "label": str(i)})
         chaos.append(_chaos_row(xform, place, len(xforms)))
-        if _is_drawn(xform, place, notes):
+        if _is_drawn(xform, place, notes) and (solo < 0 or solo == i - 1):
             visible.append(str(i))
-    if maps and not visible:
-        raise InputError("every transform has opacity 0")
+    if xforms and not visible:
+        raise InputError("every transform has opacity 0 or weight 0, or is hidden by soloxform")
+    chaos = [[row[j - 1] for j in labels] for row in chaos]
     data: dict[str, object] = {"maps": maps}
-    final = next((f for f in flame.findall("finalxform") if f.get("enabled") != "0"), None)
-    if final is not None:
+    if final := _final_map(holder, camera, notes):
         to_picture = [{"from": "picture", "map": "F", "to": state} for state in visible]
-        data |= {"start": ["picture"], "edges": [*_edges(chaos), *to_picture]}
-        maps.append(_map(final, "the final transform", camera) | {"label": "F", "weight": 1})
+        data |= {"start": ["picture"], "edges": [*_edges(chaos, labels), *to_picture]}
+        maps.append(final | {"label": "F", "weight": 1})
         chaos = [[*row, Fraction(1)] for row in chaos] + [[Fraction(1)] * len(maps)]
     elif len(visible) < len(maps):
-        data |= {"start": visible, "edges": _edges(chaos)}
+        data |= {"start": visible, "edges": _edges(chaos, labels)}
     if any(entry != 1 for row in chaos for entry in row):
         data |= {"order": "applied", "transitions": chaos}
     return data
+
+
+def _final_map(
+    holder: ElementTree.Element, camera: _Homogeneous, notes: list[str]
+) -> dict[str, object] | None:
+    """flam3 takes a final transform's opacity for the chance that it is applied."""
+    place, finals = "the final transform", []
+    for each in holder.findall("finalxform"):
+        opacity = _values(each, "opacity", "1", place)[0]
+        if each.get("enabled") == "0" or opacity <= 0:
+            continue
+        if opacity < 1:
+            raise InputError(f"{place} has an opacity below 1, so it moves only some points")
+        finals.append(_map(each, place, camera, notes))
+    if len(finals) > 1:
+        raise InputError(
+            f"it has {len(finals)} final transforms, and only one <finalxform> is read"
+        )
+    return finals[0] if finals else None
 
 
 def _chaos_row(xform: ElementTree.Element, place: str, count: int) -> list[Fraction]:
@@ -172,11 +163,11 @@ def _is_drawn(xform: ElementTree.Element, place: str, notes: list[str]) -> bool:
     return opacity > 0 and xform.get("plotmode") != "off"
 
 
-def _edges(chaos: list[list[Fraction]]) -> list[dict[str, int]]:
+def _edges(chaos: list[list[Fraction]], labels: list[int]) -> list[dict[str, int]]:
     """The graph in which state i is the set of points that transform i has just made."""
     return [
         {"from": j, "map": j, "to": i}
-        for i, row in enumerate(chaos, 1)
-        for j, entry in enumerate(row, 1)
+        for i, row in zip(labels, chaos, strict=True)
+        for j, entry in zip(labels, row, strict=True)
         if entry
     ]

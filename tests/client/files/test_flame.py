@@ -1,3 +1,4 @@
+import math
 import re
 
 import pytest
@@ -18,6 +19,9 @@ def xform(offset, more="", tag="xform"):
     return f'<{tag} {weight} linear="1" coefs="0.45 0.1 -0.05 0.5 {offset}" {more}/>'
 
 
+GASKET = xform("0 0"), xform("0.5 0"), xform("0 0.5")
+
+
 def entries(tmp_path, text):
     (tmp_path / "a.flame").write_text(text)
     return memifs.read_entries(tmp_path / "a.flame")
@@ -31,8 +35,11 @@ def entries(tmp_path, text):
         flame(xform("0 0", 'opacity="0"'), xform("0.5 0", 'chaos="1 1 0"'), xform("0 0.5")),
         flame(xform("0 0"), xform("0.5 0"), xform("0 0.5"), xform("0.4 0.1", tag="finalxform")),
         flame(xform("0 0"), xform("0.5 0"), xform("0 0.5")).replace('linear="1"', 'linear="1.2"'),
+        flame(*GASKET, xform("0.6 0.6").replace('weight="1"', 'weight="0"')),
+        flame(*GASKET, xform("0.4 0.1", 'opacity="0"', tag="finalxform")),
+        flame(*GASKET).replace('linear="1"', 'var1="0"'),
     ],
-    ids=["chaos", "post", "opacity", "final", "linear"],
+    ids=["chaos", "post", "opacity", "final", "linear", "unused", "clear final", "var1"],
 )
 def test_our_picture_is_flam3s(client, tmp_path, text):
     assert_flam3_draws_the_same(client, entries(tmp_path, text)[0].model, text, tmp_path)
@@ -64,3 +71,71 @@ def test_entities_are_never_expanded(tmp_path, entity):
     (tmp_path / "offset.txt").write_text("0 0")
     (entry,) = entries(tmp_path, f"<!DOCTYPE flame [<!ENTITY e {entity}>]>" + flame(xform("&e;")))
     assert "undefined entity" in entry.error
+
+
+def on_flame(attribute):
+    return flame(*GASKET).replace("<flame ", f"<flame {attribute} ")
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        *[
+            (on_flame(f'{key}="0.5"'), key)
+            for key in ("cam_pitch", "cam_yaw", "cam_roll", "cam_persp", "angle")
+        ],
+        (on_flame('post_symmetry_type="X_AXIS"'), "post_symmetry_type"),
+        (flame(*GASKET, '<symmetry kind="-1"/>'), "<symmetry>"),
+        (flame(*GASKET, "<iterator/>"), "iterator"),
+        (flame(f"<layer>{GASKET[0]}</layer>" * 2), "2 visible layers"),
+        (flame(*GASKET, xform("0 0", 'opacity="0.5"', "finalxform")), "opacity"),
+        (flame(xform("0 0", 'post="1 0 0 1 0 0" post_curl="1"')), "post_curl"),
+        (flame(xform("0 0", 'blur="0" blur_circle="1"')), "blur_circle"),
+        (flame(xform("0 0", 'bubble="0" bubble_wf="1"')), "bubble_wf"),
+        (flame(xform("0 0", 'linear_fx_priority="1"')), "linear_fx_priority"),
+        (flame(xform("0 0", 'zxPost="1 0 0 1 0.5 0"')), "3D coefficients zxPost"),
+        (flame(xform("0 0", 'wfield_type="PERLIN_NOISE"')), "wfield_type"),
+        (flame(xform("0 0", 'xyCoeff00Curve_enabled="true"')), "motion curve"),
+        (flame(xform("0 0", 'var1="3"')), "var1"),
+        (reference.case("flames/symmetric.flame").read_text(), "post_symmetry_type"),
+        (reference.case("flames/finals.flame").read_text(), "2 final transforms"),
+        (reference.case("flames/solid.flame").read_text(), "3D coefficients yzCoefs"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_what_would_move_the_points_is_refused_by_name(tmp_path, text, name):
+    assert name in entries(tmp_path, text)[0].error
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        on_flame('post_symmetry_type="NONE" post_symmetry_order="3" cam_pitch="0.0E0"'),
+        flame(f'<layer visible="0">{GASKET[0]}</layer><layer name="b">', *GASKET, "</layer>"),
+        flame(*GASKET).replace("flame", "jwf-flame"),
+        flame(*GASKET).replace(
+            "coefs=",
+            'yzCoefs="1.0 0.0 0.0 1.0 0.0 0.0" linear_fx_priority="0" wfield_type="NONE" '
+            'wfield_scale_x="1" weightCurve_enabled="false" julian="0" julian_power="2" coefs=',
+        ),
+    ],
+)
+def test_what_moves_nothing_changes_nothing(tmp_path, text):
+    assert entries(tmp_path, text)[0].model == entries(tmp_path, flame(*GASKET))[0].model
+
+
+def test_a_layer_is_read(client):
+    found = client.dimension(reference.case("flames/layer.flame")).dimension
+    assert found == pytest.approx(math.log2(3))
+
+
+def test_a_transform_that_is_never_applied_keeps_the_chaos_table_aligned(client, tmp_path):
+    unused = xform("9 9", 'swirl="1"').replace('weight="1"', 'weight="0"')
+    (entry,) = entries(tmp_path, flame(unused, xform("0 0", 'chaos="1 0 1"'), xform("1 0")))
+    assert client.rules(entry.model).forbidden == ("22",)
+
+
+def test_soloxform_hides_the_other_transforms(tmp_path):
+    hidden = [each.replace("/>", 'opacity="0"/>') for each in GASKET]
+    expected = entries(tmp_path, flame(hidden[0], GASKET[1], hidden[2]))[0].model
+    assert entries(tmp_path, on_flame('soloxform="1"'))[0].model == expected
