@@ -438,8 +438,8 @@ class Client:
         """Find the minimal absent words of a sequence: aub is missing, but au and ub occur.
 
         Args:
-            sequence: `Symbols`, a `Series`, or a path. A .csv, .tsv or .npy file is taken as a
-                series in four bins, and any other as symbols.
+            sequence: `Symbols`, a `Series`, or a path. A file of numbers is taken as a series in
+                four bins, and any other as symbols. The result's `read_as` says which.
             max_length: The longest words to look for.
             min_expected: Leave out words that were expected less often than this.
 

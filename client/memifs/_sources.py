@@ -27,8 +27,10 @@ from memifs._core.results import StoredModel
 from memifs._core.wire import CHUNK, build, new_request
 from memifs._files.collection import load
 from memifs._files.reading import Reading
-from memifs._files.sequence import encode_symbols, read_sequence
-from memifs._files.table import array_blocks, read_points, read_series
+from memifs._files.sequences.changes import changes_of
+from memifs._files.sequences.content import TABLE_ENDINGS, content_of
+from memifs._files.sequences.symbols import read_sequence, read_string
+from memifs._files.table import MOST_COORDINATES, read_points, read_series
 from memifs._files.text import ending
 from memifs.v1 import data_pb2, model_pb2
 
@@ -63,9 +65,9 @@ _PICTURE_ENDINGS = (
     ".pgm",
     ".ppm",
 )
-_TABLE_ENDINGS = (".csv", ".tsv", ".npy")
-_POINT_ENDINGS = (*_TABLE_ENDINGS, ".txt", ".dat", ".xyz")
-_MOST_COORDINATES = 3  # of a point. A wider array can only be a picture.
+_POINT_ENDINGS = (*TABLE_ENDINGS, ".txt", ".dat", ".xyz")
+_NARROWEST_PICTURE = 16  # pixels; fewer leave too few sizes of box to measure anything
+_LONGEST_PICTURE = 4  # times its width. An array that is taller may well be a list of points.
 _MODES_BEYOND_PNG = ("F", "I", "CMYK")  # Pillow's modes that a PNG cannot hold, but a TIFF can
 _MODEL_ID = re.compile(r"m[0-9a-f]{24}")
 
@@ -99,9 +101,9 @@ class Symbols:
 
     Attributes:
         source: A `str` is the sequence itself, and its white space is skipped. A `Path` names a
-            FASTA or plain text file.
-        alphabet: The symbols, in order. By default they are those that occur, sorted, or "ACGT" for
-            FASTA.
+            file: FASTA, FASTQ, GenBank, EMBL, the digits of a number, or plain text.
+        alphabet: The symbols, in the order of their cells. By default they are "ACGT" for bases,
+            the twenty amino acids for a protein, and otherwise those that occur, sorted.
     """
 
     source: str | os.PathLike[str]
@@ -117,11 +119,14 @@ class Series:
     it.
 
     Attributes:
-        source: A list or 1D array of numbers, or the path of a CSV or .npy file.
+        source: A list or 1D array of numbers, or the path of a table or .npy file. A table
+            whose dates run from newest to oldest is read in reverse, with a warning.
         column: Which column of a file to take: its heading, or its number from 1, as text.
         bins: How many bins, from 2 to 35.
         binning: Bins of equal "width", or of equal "weight", which hold equally many values.
         thresholds: Rising values at which to cut, in place of `bins` and `binning`.
+        changes: "differences" or "log-returns", to cut the changes from each value to the next in
+            place of the values.
     """
 
     source: PathLike | ArrayLike
@@ -129,6 +134,7 @@ class Series:
     bins: int = 4
     binning: str = "width"
     thresholds: Sequence[float] = ()
+    changes: str = "none"
 
 
 @dataclass(frozen=True)
@@ -160,26 +166,61 @@ def model_reference(model: object) -> model_pb2.ModelRef:
         raise InputError(
             f"a model is a name, a path, an id, a Model or a dictionary, not {type(model).__name__}"
         )
-    if isinstance(model, str) and _MODEL_ID.fullmatch(model) and not os.path.exists(model):
+    if isinstance(model, str) and is_stored_id(model):
         return model_pb2.ModelRef(id=model)
     return build(model_pb2.ModelRef, model=load(model))
 
 
-def is_picture(source: object) -> TypeGuard[PictureLike]:
-    """An array of up to three columns is points, and a wider one is a picture."""
+def is_stored_id(name: str) -> bool:
+    return _MODEL_ID.fullmatch(name) is not None and not os.path.exists(name)
+
+
+def _array_in(source: object) -> NDArray[Any] | None:
+    """The array that `source` is, or that its .npy file holds."""
+    if isinstance(source, str | os.PathLike) and ending(Path(source)) == ".npy":
+        with reading(Path(source)), suppress(ValueError):
+            source = np.load(source, mmap_mode="r")
+    return source if isinstance(source, np.ndarray) else None
+
+
+def is_picture(source: object, *, is_said: bool = False) -> TypeGuard[PictureLike]:
+    """An array is a picture if it has three dimensions, or too many columns to be points.
+
+    But one that is shaped like a list of points is taken for that, and so refused, unless it
+    `is_said` to be a picture.
+    """
+    if (array := _array_in(source)) is not None:
+        if array.ndim != 2:
+            return array.ndim == 3
+        rows, columns = array.shape
+        is_list = columns < _NARROWEST_PICTURE and rows > _LONGEST_PICTURE * columns
+        is_transposed = 1 < rows <= MOST_COORDINATES and array.dtype.kind == "f"
+        may_be_points = (is_list or is_transposed) and array.dtype.kind != "b"
+        return columns > MOST_COORDINATES and (is_said or not may_be_points)
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        if ending(path) != ".npy":
-            return ending(path) in _PICTURE_ENDINGS
-        with reading(path), suppress(ValueError):
-            source = np.load(path, mmap_mode="r")
-    if isinstance(source, np.ndarray):
-        return source.ndim == 2 and source.shape[1] > _MOST_COORDINATES
+        return ending(Path(source)) in _PICTURE_ENDINGS
     return isinstance(source, Picture) or hasattr(source, "getbands")
 
 
-def is_table(path: PathLike) -> bool:
-    return ending(Path(path)) in _TABLE_ENDINGS
+def is_points_file(source: object) -> TypeGuard[PathLike]:
+    return isinstance(source, str | os.PathLike) and ending(Path(source)) in _POINT_ENDINGS
+
+
+def _doubts_about(picture: PictureLike) -> list[str]:
+    """A warning for an array that is taken for a picture, though it has the look of a table."""
+    if isinstance(picture, Picture) and (picture.view or picture.ink != "auto"):
+        return []
+    array = _array_in(picture.source if isinstance(picture, Picture) else picture)
+    if array is None or array.ndim != 2 or array.dtype.kind == "b":
+        return []
+    rows, columns = array.shape
+    is_thin = columns < _NARROWEST_PICTURE or 1 < rows < _NARROWEST_PICTURE
+    if not is_thin and rows <= _LONGEST_PICTURE * columns:
+        return []
+    return [
+        f"the array of shape {array.shape} was read as a picture; "
+        "if it is points, they must be rows of 1 to 3 columns"
+    ]
 
 
 class Uploads:
@@ -201,10 +242,14 @@ class Uploads:
     def described(self, result: Described) -> Described:
         """`result`, with how the inputs were read here after what the server says of its own."""
         phrases = [result.read_as, *map(str, self._readings)]
-        notes = [note for each in self._readings for note in each.warnings]
+        notes: list[str] = [note for each in self._readings for note in each.warnings]
         return replace(
             result, read_as="; ".join(filter(None, phrases)), warnings=(*notes, *result.warnings)
         )
+
+    def _new_reading(self) -> Reading:
+        self._readings.append(Reading())
+        return self._readings[-1]
 
     def _send(self, blocks: Iterable[bytes]) -> str:
         failures: list[Exception] = []
@@ -231,11 +276,12 @@ class Uploads:
     def shape(self, shape: ShapeLike) -> data_pb2.Shape:
         """A picture or points are uploaded. Anything else is taken for a model."""
         if is_picture(shape):
+            self._new_reading().warnings += _doubts_about(shape)
             return data_pb2.Shape(picture=self.picture(shape))
         if isinstance(shape, np.ndarray):
-            blocks = array_blocks(shape)
-        elif isinstance(shape, str | os.PathLike) and ending(Path(shape)) in _POINT_ENDINGS:
-            blocks = read_points(Path(shape))
+            blocks = read_points(shape, self._new_reading())
+        elif is_points_file(shape):
+            blocks = read_points(Path(shape), self._new_reading())
         else:
             return data_pb2.Shape(model=model_reference(shape))
         first = next(blocks)
@@ -243,37 +289,54 @@ class Uploads:
         return data_pb2.Shape(points=data_pb2.PointsUpload(upload=upload, columns=first.shape[1]))
 
     def sequence(self, given: SequenceLike) -> data_pb2.SequenceUpload:
-        """A bare path is a `Series` if it names a table, and otherwise `Symbols`."""
+        """A bare path is a `Series` if the file holds numbers, and otherwise `Symbols`."""
+        account = self._new_reading()
         if not isinstance(given, Symbols | Series):
-            given = Series(given) if is_table(given) else Symbols(Path(given))
+            content = content_of(Path(given))
+            given = Series(given) if content.kind == "numbers" else Symbols(Path(given))
+            account.warnings += filter(None, [content.doubt])
         if isinstance(given, Series):
-            return new_request(
-                data_pb2.SequenceUpload,
-                upload=self._send(map(_doubles, _series_blocks(given))),
-                bins=given.bins,
-                binning=given.binning,
-                thresholds=tuple(given.thresholds),
-            )
+            return self._series(given, account)
         if isinstance(given.source, str):
-            text = "".join(given.source.split())
-            alphabet = given.alphabet or "".join(sorted(set(text)))
-            blocks = encode_symbols([text], alphabet)
+            alphabet, blocks = read_string(given.source, given.alphabet, account)
         else:
-            alphabet, blocks = read_sequence(Path(given.source), given.alphabet)
+            alphabet, blocks = read_sequence(Path(given.source), given.alphabet, account)
         return new_request(data_pb2.SequenceUpload, upload=self._send(blocks), alphabet=alphabet)
+
+    def _series(self, series: Series, account: Reading) -> data_pb2.SequenceUpload:
+        values = read_series(_series_source(series), series.column, account)
+        request = new_request(
+            data_pb2.SequenceUpload,
+            upload=self._send(map(_doubles, changes_of(values, series.changes, account))),
+            bins=series.bins,
+            binning=series.binning,
+            thresholds=tuple(series.thresholds),
+        )
+        if not request.thresholds:
+            bins, binning = series.bins or Series.bins, series.binning or Series.binning
+            account.facts.append(f"{bins} bins of equal {binning}")
+            return request
+        account.facts.append(f"{len(request.thresholds) + 1} bins at the given thresholds")
+        for name in ("bins", "binning"):
+            if getattr(series, name) != getattr(Series, name):
+                account.warnings.append(f"--{name} has no effect beside --thresholds")
+        return request
 
 
 def _doubles(block: NDArray[np.float64]) -> bytes:
     return block.astype("<f8", copy=False).tobytes()
 
 
-def _series_blocks(series: Series) -> Iterator[NDArray[np.float64]]:
+def _series_source(series: Series) -> Path | NDArray[Any]:
     if isinstance(series.source, str | os.PathLike):
-        return read_series(Path(series.source), series.column)
-    values = np.asarray(series.source)
+        path = Path(series.source)
+        if (content := content_of(path)).kind == "records":
+            raise InputError(f"{path}: this is {content.name}, and not a series of numbers")
+        return path
+    values = np.asanyarray(series.source)
     if values.ndim != 1:
         raise InputError(f"a series has one dimension, not the shape {values.shape}")
-    return array_blocks(values)
+    return values
 
 
 def _picture_bytes(source: PathLike | Image | NDArray[Any]) -> Iterator[bytes]:

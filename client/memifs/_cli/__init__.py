@@ -8,7 +8,7 @@ import sys
 import warnings
 
 from memifs._cli.commands import program
-from memifs._cli.session import say
+from memifs._cli.session import say, warn
 from memifs._core.errors import BackendError, InputError, MemifsError, MemifsWarning
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next to no garbage
@@ -20,7 +20,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal with no Unicode
     warnings.simplefilter("default", MemifsWarning)
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    warnings.showwarning = warn
     # The matrices are small, so the threads that BLAS starts with NumPy would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)

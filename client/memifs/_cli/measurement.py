@@ -17,6 +17,7 @@ from memifs._cli.session import (
     command,
     floats,
     model_of,
+    no_effect,
     progress_bar,
 )
 from memifs._cli.theory import ModelOutput
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 ShapeName = Annotated[str, Argument(metavar="MODEL|IMAGE|POINTS")]
 TargetName = Annotated[str, Argument(metavar="TARGET", help="An image, points or a model.")]
 SequenceFile = Annotated[
-    Path, Argument(metavar="SEQUENCE", help="FASTA, plain symbols, CSV or .npy.")
+    Path, Argument(metavar="SEQUENCE", help="FASTA, FASTQ, GenBank, EMBL, text, CSV or .npy.")
 ]
 _MOST_SHOWN = 200  # absent words on the terminal; --csv and --json have them all
 _DEFAULT_BINS = 4  # one for each corner of the square
@@ -48,19 +49,27 @@ class InkOptions:
     ] = None
     ink: Annotated[str, Option(help="auto, dark or light.")] = "auto"
 
-    def shape(self, name: str, entry: str | None = None) -> "ShapeLike":
-        from memifs._sources import is_picture
+    def shape(self, name: str, entry: str | None = None, *, beside: str = "") -> "ShapeLike":
+        """These options may be meant for another shape `beside` this one."""
+        from memifs._sources import is_picture, is_points_file
 
-        return (
-            memifs.Picture(name, self.view, self.ink) if is_picture(name) else model_of(name, entry)
-        )
+        given = [f"--{key}" for key, value in vars(self).items() if value != vars(InkOptions)[key]]
+        if is_picture(name, is_said=bool(given)):
+            no_effect(["--entry"] if entry else [], "a picture")
+            return memifs.Picture(name, self.view, self.ink)
+        if not is_picture(beside):
+            no_effect(given, "a model or points")
+        if is_points_file(name):
+            no_effect(["--entry"] if entry else [], "points")
+            return name
+        return model_of(name, entry)
 
 
 @dataclass
 class SequenceOptions:
     """How to read a sequence."""
 
-    alphabet: Annotated[str | None, Option(help="The symbols of plain text, in order.")] = None
+    alphabet: Annotated[str | None, Option(help="The symbols, in the order of their cells.")] = None
     column: Annotated[str | None, Option(help="A table's column, by heading or from 1.")] = None
     bins: Annotated[int | None, Option(help="Cut numbers into this many bins [default: 4].")] = None
     binning: Annotated[str | None, Option(help="Bins of equal width (the default) or weight.")] = (
@@ -69,20 +78,38 @@ class SequenceOptions:
     thresholds: Annotated[
         str | None, Option(metavar="LIST", help="Cut numbers at these values.")
     ] = None
+    changes: Annotated[
+        str | None, Option(help="Cut the differences or log-returns, in place of the numbers.")
+    ] = None
 
     def sequence(self, path: Path) -> "SequenceLike":
-        """A table, or any option that only numbers have, means a series. An alphabet overrules."""
-        from memifs._sources import is_table
+        """What the file holds decides, and the options do where it could be read either way."""
+        from memifs._files.sequences.content import content_of
 
-        has_numbers = is_table(path) or self.column or self.bins or self.binning or self.thresholds
-        if self.alphabet or not has_numbers:
+        given = [f"--{key}" for key, value in vars(self).items() if value is not None]
+        if not given:
+            return path
+        content, for_numbers = content_of(path), [flag for flag in given if flag != "--alphabet"]
+        is_spelt = bool(content.symbols) and content.symbols <= set(self.alphabet or "")
+        is_series = content.kind == "numbers" or (content.kind == "digits" and for_numbers)
+        if is_spelt or not is_series:
+            no_effect(for_numbers, f"{content.name}, which is read as symbols")
             return memifs.Symbols(path, self.alphabet)
+        no_effect(["--alphabet"] if self.alphabet else [], "numbers, which are cut into bins")
+        if self.bins == 0:
+            raise InputError("a series is cut into at least 2 bins, not 0")
+        thresholds = floats(self.thresholds, "thresholds")
+        if thresholds:
+            no_effect([flag for flag in given if flag.startswith("--bin")], "given --thresholds")
+            return memifs.Series(
+                path, self.column, thresholds=thresholds, changes=self.changes or "none"
+            )
         return memifs.Series(
             path,
             self.column,
             self.bins or _DEFAULT_BINS,
             self.binning or "width",
-            floats(self.thresholds, "thresholds"),
+            changes=self.changes or "none",
         )
 
 
@@ -174,6 +201,7 @@ def drive(
     entry: EntryName = None,
 ) -> None:
     """Draw the IFS that a sequence drives."""
+    no_effect(["--entry"] if entry and maps is None else [], "a sequence with no --maps")
     source = memifs.Driven(
         sequence_options.sequence(sequence), None if maps is None else model_of(maps, entry)
     )
@@ -269,9 +297,11 @@ def distance(
     entry: EntryName = None,
 ) -> None:
     """The Hausdorff distance between any two of model, image and points."""
-    session.show(
-        session.client.distance(ink_options.shape(first, entry), ink_options.shape(second))
+    one, other = (
+        ink_options.shape(first, entry, beside=second),
+        ink_options.shape(second, beside=first),
     )
+    session.show(session.client.distance(one, other))
 
 
 @command("collage")

@@ -8,6 +8,7 @@ import inspect
 import json
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cached_property
@@ -19,7 +20,7 @@ import click
 import memifs
 from memifs._cli.commands import Group, program
 from memifs._cli.parameters import Argument, Option, click_parameter
-from memifs._core.errors import InputError
+from memifs._core.errors import InputError, MemifsWarning
 from memifs._core.files import reading
 from memifs._core.numbers import MINUS_SIGNS, exact
 from memifs._files.text import read_text
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _LARGEST_NUMBER = 1e300  # anything larger is near the end of the doubles
 _WIDEST_PADDING = 40  # so that one long cell does not push its whole column off the screen
+_WARNINGS: list[str] = []  # so far: --json lists those about files and options with a result's own
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A file, a gallery name or a stored id.")]
 EntryName = Annotated[
@@ -50,6 +52,12 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def warn(message: object, *_: object, **__: object) -> None:
+    """Stands in for `warnings.showwarning`."""
+    _WARNINGS.append(str(message))
+    say(f"warning: {message}")
+
+
 def read_tokens(file: Path | None) -> list[str]:
     """From a file with one to a line, or else from MEMIFS_TOKEN. A flag would show in `ps`."""
     if file is None:
@@ -60,9 +68,22 @@ def read_tokens(file: Path | None) -> list[str]:
     return tokens
 
 
+def no_effect(flags: Sequence[str], what: str) -> None:
+    """Warn that each of these options does nothing to `what`."""
+    for flag in flags:
+        warnings.warn(f"{flag} has no effect on {what}", MemifsWarning, stacklevel=1)
+
+
 def model_of(name: str, entry: str | None) -> "ModelLike":
     """The name is left to the client, as it may be a stored id, unless an entry must be picked."""
-    return name if entry is None else memifs.load(name, entry)
+    if entry is None:
+        return name
+    from memifs._sources import is_stored_id
+
+    if is_stored_id(name):
+        no_effect(["--entry"], "a stored model")
+        return name
+    return memifs.load(name, entry)
 
 
 def floats(text: str | None, place: str) -> list[float]:
@@ -137,7 +158,10 @@ class Session:
     ) -> None:
         """Print a result `without` some fields. Those in `brief` are printed only in JSON."""
         if self.as_json:
-            print(json.dumps({k: v for k, v in result.to_dict().items() if k not in without}))
+            data = {k: v for k, v in result.to_dict().items() if k not in without}
+            if "warnings" in data:
+                data["warnings"] = list(dict.fromkeys([*_WARNINGS, *data["warnings"]]))
+            print(json.dumps(data))
             return
         rows = [
             row

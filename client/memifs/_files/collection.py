@@ -82,7 +82,7 @@ def _kind(path: Path, text: str) -> str:
     """The ending of the file's format: its own if that is known, or else a guess from the text."""
     if ending(path) in MODEL_ENDINGS:
         return ending(path)
-    if "<flame" in text:
+    if "<flame" in text or "<jwf-flame" in text:
         return ".flame"
     if text.lstrip().startswith("{"):
         return ".json"
@@ -111,7 +111,8 @@ def load(source: str | os.PathLike[str], entry: str | None = None) -> Model:
         source: The path of any file that `read_entries` takes, or a name from `gallery()`. A file
             of that name comes before the gallery's model.
         entry: The name of the entry to take from a collection, in upper or lower case. It is needed
-            only if the file has several, and is ignored for a gallery model.
+            only if the file has several, and is ignored, with a warning, for a gallery model, a
+            model file or a PNG.
 
     Returns:
         The `Model`. Whether its rules leave anything, and whether its maps contract, is found out
@@ -129,11 +130,19 @@ def load(source: str | os.PathLike[str], entry: str | None = None) -> Model:
     """
     name = os.fspath(source)
     if not os.path.isfile(name) and name in gallery():
+        if entry is not None:
+            warnings.warn("--entry has no effect on a gallery model", MemifsWarning, stacklevel=2)
         return replace(load(_GALLERY / f"{name}.toml"), name=name)
     if not os.path.exists(name):
         shown, hint = quoted(name, _LONGEST_QUOTED_PATH), _suggestion(name, gallery())
         raise NotFoundError(f"{shown} is not a file or a gallery model{hint}")
-    chosen = _choose(read_entries(name), entry, name)
+    entries = read_entries(name)
+    is_single = ending(Path(name)) in (".toml", ".json", ".png")
+    if entry is not None and is_single and entry.strip().lower() != entries[0].name.lower():
+        note = f"{name}: --entry has no effect on a file of one model"
+        warnings.warn(note, MemifsWarning, stacklevel=2)
+        entry = None
+    chosen = _choose(entries, entry, name)
     if chosen.model is None:
         raise InputError(f"{name}: entry {quoted(chosen.name)}: {chosen.error}")
     for note in chosen.warnings:

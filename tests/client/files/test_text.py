@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import memifs
-from memifs._files.sequence import read_sequence
+from memifs._files.reading import Reading
+from memifs._files.sequences.symbols import read_sequence
 from memifs._files.table import read_points
 
 CLEAN = {
@@ -38,9 +39,9 @@ SCRAPS = [*'{}[]<>"=,;/ \n\0-.09e', "1e999", "nan", "9" * 50, "<!--", "&#0;", "\
 def read(path, content):
     path.write_bytes(content)
     if path.suffix.lower() == ".fa":
-        return b"".join(read_sequence(path, None)[1])
+        return b"".join(read_sequence(path, None, Reading())[1])
     if path.suffix.lower() == ".csv":
-        return np.vstack(list(read_points(path))).tolist()
+        return np.vstack(list(read_points(path, Reading()))).tolist()
     return [(each.name, each.model) for each in memifs.read_entries(path)]
 
 

@@ -113,7 +113,7 @@ def test_a_short_range_gets_a_warning(client):
     [
         (Image.new("L", (64, 64)), "all one colour"),
         (np.ones((50, 2)), "all the points are the same"),
-        (np.array([[0, 0], [1, np.nan]]), "point 2 is NaN"),
+        (np.array([[0, 0], [1, np.inf]]), "point 2 is NaN, infinite"),
         (np.array([[0, 0], [1, 1.0]]), "too little to measure"),
     ],
 )

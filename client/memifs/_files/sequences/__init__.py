@@ -1,0 +1,1 @@
+"""Sequences of symbols: telling what a file holds, and reading each kind."""

@@ -1,0 +1,105 @@
+"""Telling what a file that is given as a sequence holds, from its start."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from memifs._core.errors import InputError
+from memifs._core.files import reading
+from memifs._core.numbers import MINUS_SIGNS
+from memifs._files.sequences.records import record_format
+from memifs._files.text import ending, open_text
+
+TABLE_ENDINGS = (".csv", ".tsv", ".npy")
+SEPARATORS = re.compile(r"[\s,;\x1a]+")  # between the symbols of plain text
+_HEAD = 1 << 16  # characters
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+# Perhaps a title and "pi =", and then one point among digits, which may be wrapped or grouped.
+_EXPANSION = re.compile(
+    r"(?P<above>(?:[^\n]{0,200}\n){0,10}?[ \t]*(?:\S{1,20} ?[=≈] ?)?[+-]?)"
+    r"(?P<digits>\d*\.\s*(?:[\dA-Fa-f]{20}|\d{5,10}(?: \d{5,10}){2}|\d{5,}\s*\Z)[\dA-Fa-f\s\\]*+)"
+    r"(?:\.\.\.|…)?[\s\x1a]*"
+)
+_LINE_OF_NUMBERS = re.compile(r"(?m)^[\s.+-]*\d[\d\s.,eE+-]*\n")  # which is no title
+_MEASURED = re.compile(
+    r"\D{0,3}?(?:[+-]\d+|[+-]?(?:\d*+\.\d+|\d++\.|\d++(?=[eE]))(?:[eE][+-]?\d+)?)"
+)
+_MISSING = ("na", "nan", "null")
+_LEAST_SHARE_OF_ROWS = 0.8  # that hold a number, in a table; the rest may be gaps or remarks
+_WIDEST_COUNT = 9  # digits; lines of this many or more, all as long, are wrapped symbols
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a file holds.
+
+    Attributes:
+        kind: "records" of the format `form`; the "expansion" of one number, which begins after
+            `start` characters; "numbers"; "digits", which are symbols unless the user says that
+            they are numbers; or other "text".
+        symbols: The characters that its start has, less separators.
+        doubt: A warning for a user who has not said how to read it, or "".
+    """
+
+    kind: Literal["records", "expansion", "numbers", "digits", "text"]
+    form: str = ""
+    start: int = 0
+    symbols: frozenset[str] = frozenset()
+    doubt: str = ""
+
+    @property
+    def name(self) -> str:
+        """What a message calls a file of symbols."""
+        if self.kind == "records" and self.form != "bare":
+            return self.form
+        return "the digits of a number" if self.kind == "expansion" else "plain text"
+
+
+def content_of(path: Path) -> Content:
+    if ending(path) == ".npy":
+        return Content("numbers")
+    with reading(path), open_text(path) as file:
+        head = file.read(_HEAD)
+        if _BINARY.search(head):
+            raise InputError("this is not text; a sequence is read from text, gzip or .npy")
+        if form := record_format(head, ending(path)):
+            return Content("records", form)
+    symbols = frozenset(SEPARATORS.sub("", head))
+    number = _EXPANSION.fullmatch(head)
+    if number and not _LINE_OF_NUMBERS.search(number["above"]):
+        return Content("expansion", start=number.end("above"), symbols=symbols)
+    if ending(path) in TABLE_ENDINGS:
+        return Content("numbers" if re.search(r"\d", head) else "text", symbols=symbols)
+    lines = [line for line in head.translate(MINUS_SIGNS).split("\n") if SEPARATORS.sub("", line)]
+    if len(head) == _HEAD and len(lines) > 1:
+        lines.pop()  # it is cut short
+    kind, doubt = _kind_of_rows(lines[len(lines) // 2 :], is_alone=len(lines) == 1)
+    return Content(kind, symbols=symbols, doubt=doubt and f"{path}: {doubt}")
+
+
+def _kind_of_rows(
+    lines: list[str], *, is_alone: bool
+) -> tuple[Literal["numbers", "digits", "text"], str]:
+    """From the later lines, which are past any heading. Also gives the doubt."""
+    rows = [re.findall(r'[^\s,;|"\x1a]+', line) for line in lines if not line.startswith("#")]
+    rows = [[cell for cell in row if cell.lower() not in _MISSING] for row in rows]
+    rows = [row for row in rows if row]
+    cells = [cell for row in rows for cell in row]
+    measured = [any(map(_MEASURED.fullmatch, row)) for row in rows]
+    numeric = sum(m or any(map(str.isdecimal, row)) for m, row in zip(measured, rows, strict=True))
+    if any(measured) and numeric >= _LEAST_SHARE_OF_ROWS * len(rows):
+        return "numbers", ""
+    if not any(map(str.isdecimal, cells)):
+        return "text", ""
+    if not all(map(str.isdecimal, cells)):
+        return "digits", ""
+    widths = {len(cell) for cell in cells[:-1] or cells}  # the last of wrapped lines is short
+    if widths == {1} or min(widths) >= _WIDEST_COUNT or (is_alone and len(cells) == 1):
+        return "digits", ""
+    has_decimal_commas = all(re.fullmatch(r"\s*\d+,\d+\s*", line) for line in lines)
+    if len(widths) > 1 or (has_decimal_commas and not is_alone):
+        return "numbers", ""
+    if len(cells) > len(rows) or any(cell.startswith("0") for cell in cells):
+        return "digits", "each digit was read as a symbol; for whole numbers, give --bins"
+    return "numbers", "each line was read as a number; for digits as symbols, give --alphabet"

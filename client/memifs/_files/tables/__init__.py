@@ -1,0 +1,1 @@
+"""Tables in text: their lines and cells, their headings, and their dates."""
