@@ -78,7 +78,9 @@ def _random_set(random: Generator) -> tuple[str, Ifs]:
 
 def _chaos_game(ifs: Ifs, count: int, random: Generator, unevenness: float = 0) -> Array:
     a, b = np.array(ifs).T
-    chance = abs(a) ** _moran(ifs) * np.exp(unevenness * random.permutation(np.linspace(-1, 1, len(a))))
+    chance = abs(a) ** _moran(ifs) * np.exp(
+        unevenness * random.permutation(np.linspace(-1, 1, len(a)))
+    )
     z = np.zeros(count, complex)
     for _ in range(math.ceil(-16 / math.log(abs(a).max()))):
         chosen = random.choice(len(a), count, p=chance / chance.sum())
@@ -98,7 +100,10 @@ def _pieces(ifs: Ifs, ratio: float) -> tuple[Array, Array]:
 
 def _as_model(ifs: Ifs, **rules: object) -> dict[str, object]:
     pairs = [(complex(a), complex(b)) for a, b in ifs]
-    maps = [{"matrix": [[a.real, -a.imag], [a.imag, a.real]], "offset": [b.real, b.imag]} for a, b in pairs]
+    maps = [
+        {"matrix": [[a.real, -a.imag], [a.imag, a.real]], "offset": [b.real, b.imag]}
+        for a, b in pairs
+    ]
     return {"maps": maps, **rules}
 
 
@@ -137,9 +142,17 @@ def _uneven_cloud(random: Generator) -> tuple[str, Any, float]:
     if choice == 1:
         return "exponential", random.exponential(size=(count, 2)), 2
     if choice == 2:
-        return "lorenz", _orbits(_lorenz_step, random.normal(size=(count // 100, 3)), 2000, 10), _LORENZ
+        return (
+            "lorenz",
+            _orbits(_lorenz_step, random.normal(size=(count // 100, 3)), 2000, 10),
+            _LORENZ,
+        )
     if choice == 3:
-        return "henon", _orbits(_henon_step, random.uniform(0, 0.1, (count // 100, 2)), 100, 1), _HENON
+        return (
+            "henon",
+            _orbits(_henon_step, random.uniform(0, 0.1, (count // 100, 2)), 100, 1),
+            _HENON,
+        )
     return _cloud(random, random.uniform(0.5, 1.5))
 
 
@@ -164,7 +177,9 @@ def _henon_step(points: Array) -> Array:
     return np.c_[1 - 1.4 * x * x + y, 0.3 * x]
 
 
-def _drawn(random: Generator, *, pen: int = 1, soft: bool = False, turn: complex = 1) -> tuple[str, Image.Image, float]:
+def _drawn(
+    random: Generator, *, pen: int = 1, soft: bool = False, turn: complex = 1
+) -> tuple[str, Image.Image, float]:
     """Black on white. A curve is drawn as lines, and any other set as a dot for each tiny piece."""
     name, ifs = _random_set(random)
     side, zoom = int(random.integers(700, 1500)), _SUPERSAMPLING if soft else 1
@@ -215,7 +230,9 @@ KINDS: dict[str, tuple[Callable[[Generator], tuple[str, Any, float]], bool]] = {
     "JPEG pictures": (_jpeg, False),
     "noisy pictures": (_noisy, False),
 }
-HALF = 16 * len(KINDS)  # the estimator was tuned on the inputs below this, and is judged on the next
+HALF = 16 * len(
+    KINDS
+)  # the estimator was tuned on the inputs below this, and is judged on the next
 
 
 def item(number: int) -> Item:

@@ -217,7 +217,9 @@ def is_points_file(source: object) -> TypeGuard[PathLike]:
 
 def _doubts_about(picture: PictureLike) -> list[str]:
     """A warning for an array that is taken for a picture, though it has the look of a table."""
-    if isinstance(picture, Picture) and (picture.view or picture.ink != "auto"):
+    if isinstance(picture, Picture) and (
+        picture.view or picture.ink != "auto" or picture.threshold is not None
+    ):
         return []
     array = _array_in(picture.source if isinstance(picture, Picture) else picture)
     if array is None or array.ndim != 2 or array.dtype.kind == "b":
@@ -280,7 +282,15 @@ class Uploads:
         picture = given if isinstance(given, Picture) else Picture(given)
         view = numbers(picture.view, "the view")
         upload = self._send(_picture_bytes(picture.source))
-        return new_request(data_pb2.PictureUpload, upload=upload, view=view, ink=picture.ink, threshold=picture.threshold, outline=picture.outline, keep_all=picture.keep_all)
+        return new_request(
+            data_pb2.PictureUpload,
+            upload=upload,
+            view=view,
+            ink=picture.ink,
+            threshold=picture.threshold,
+            outline=picture.outline,
+            keep_all=picture.keep_all,
+        )
 
     def shape(self, shape: ShapeLike) -> data_pb2.Shape:
         """A picture or points are uploaded. Anything else is taken for a model."""

@@ -55,16 +55,22 @@ class InkOptions:
     keep_all: Annotated[bool, Option(help="Do not remove frames, specks and hot pixels.")] = False
 
     def picture(self, name: str | Path) -> "memifs.Picture":
-        return memifs.Picture(name, self.view, self.ink, self.threshold, self.outline, self.keep_all)
+        return memifs.Picture(
+            name, self.view, self.ink, self.threshold, self.outline, self.keep_all
+        )
 
     def shape(self, name: str, entry: str | None = None, *, beside: str = "") -> "ShapeLike":
         """These options may be meant for another shape `beside` this one."""
         from memifs._sources import is_picture, is_points_file
 
-        given = [f"--{key}" for key, value in vars(self).items() if value != vars(InkOptions)[key]]
+        given = [
+            f"--{key.replace('_', '-')}"
+            for key, value in vars(self).items()
+            if value != vars(InkOptions)[key]
+        ]
         if is_picture(name, is_said=bool(given)):
             no_effect(["--entry"] if entry else [], "a picture")
-            return memifs.Picture(name, self.view, self.ink)
+            return self.picture(name)
         if not is_picture(beside):
             no_effect(given, "a model or points")
         if is_points_file(name):
@@ -258,9 +264,7 @@ def infer(
 ) -> None:
     """Which words were forbidden in a picture, in address order."""
     check_model_ending(output)
-    result = session.client.infer(
-        memifs.Picture(image, ink_options.view, ink_options.ink), model_of(maps, entry), max_length
-    )
+    result = session.client.infer(ink_options.picture(image), model_of(maps, entry), max_length)
     if output:
         result.model.save(output)
     session.show(result, without=["model"])

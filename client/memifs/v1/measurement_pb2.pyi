@@ -83,6 +83,7 @@ class BoxCount(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     READ_AS_FIELD_NUMBER: _builtins.int
     MASK_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
     dimension: _builtins.float
     low: _builtins.float
     """The interval."""
@@ -96,6 +97,8 @@ class BoxCount(_message.Message):
     """How a picture was read."""
     mask: _builtins.bytes
     """If asked for, a TIFF in which the pixels that were counted are black."""
+    method: _builtins.str
+    """What the estimate rests on, if it is more than the slope of exact counts."""
     @_builtins.property
     def scales(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The box sides that were fitted, and the occupied boxes at each."""
@@ -130,10 +133,11 @@ class BoxCount(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         read_as: _builtins.str = ...,
         mask: _builtins.bytes = ...,
+        method: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["all_counts", b"all_counts", "all_scales", b"all_scales", "backend", b"backend", "counts", b"counts", "dimension", b"dimension", "high", b"high", "ink", b"ink", "low", b"low", "mask", b"mask", "q", b"q", "read_as", b"read_as", "renyi", b"renyi", "scales", b"scales", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["all_counts", b"all_counts", "all_scales", b"all_scales", "backend", b"backend", "counts", b"counts", "dimension", b"dimension", "high", b"high", "ink", b"ink", "low", b"low", "mask", b"mask", "method", b"method", "q", b"q", "read_as", b"read_as", "renyi", b"renyi", "scales", b"scales", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

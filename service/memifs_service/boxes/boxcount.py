@@ -63,7 +63,10 @@ def count_model(system: System, asked: Request, threads: int = 1) -> BoxCount:
     """Counts the boxes that the set meets, whatever its weights. Those decide D_q for q ≠ 0."""
     form, orders = of_set(system), asked.orders
     form.system.descending("box counting")
-    boxes, threads = ModelBoxes(asked.backend, form.system), min(threads, asked.backend.most_threads)
+    boxes, threads = (
+        ModelBoxes(asked.backend, form.system),
+        min(threads, asked.backend.most_threads),
+    )
 
     def weighed() -> list[Masses]:
         return boxes.masses(of_measure(system).system) if any(orders) else []
@@ -137,7 +140,9 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
     counts = boxes.counts()
     scales = sides.max() * 0.5 ** np.arange(len(counts))
     usable = int(np.count_nonzero(counts <= min(counts[-1] / _POINTS_IN_A_BOX, LIMITS["boxes"])))
-    run = asked.chosen(scales[counts <= LIMITS["boxes"]]) or scaling.straightest(-np.log(scales[:usable]), counts[:usable])
+    run = asked.chosen(scales[counts <= LIMITS["boxes"]]) or scaling.straightest(
+        -np.log(scales[:usable]), counts[:usable]
+    )
     shown = max(int(counts.searchsorted(_LEVELLED_OFF * counts[-1])) + 2, run.stop)
     found = Counts(scales[:shown], counts[:shown], run, rows.columns)
     result = _result(found, asked, _DATA_BEND * found.half_width() + _DATA_DOUBT)
@@ -171,9 +176,13 @@ def count_picture(ink: Ink, asked: Request) -> BoxCount:
     result = _result(found, asked, _DATA_BEND * found.half_width() + from_pen + _DATA_DOUBT)
     notes = ink.warnings + result.warnings
     if pen > _BROAD_PEN:
-        notes += (f"the strokes are about {pen + 1:.0f} pixels wide, which hides the finest detail",)
+        notes += (
+            f"the strokes are about {pen + 1:.0f} pixels wide, which hides the finest detail",
+        )
     method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen else ""
-    result = replace(result, ink=ink.description, read_as=ink.read_as, method=method, warnings=notes)
+    result = replace(
+        result, ink=ink.description, read_as=ink.read_as, method=method, warnings=notes
+    )
     masses = boxes.masses(found.run) if any(asked.orders) else []
     shift = found.slope() - replace(found, pen=0.0).slope()  # a pen raises every D_q about alike
     x = -np.log(scales[found.run])

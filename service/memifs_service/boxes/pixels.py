@@ -1,4 +1,4 @@
-"""The occupied boxes of a picture or voxels. Boxes are whole pixels, laid from the ink's own corners."""
+"""The occupied boxes of a picture or voxels. Boxes are whole pixels, laid from the ink's corners."""
 
 from itertools import product
 
@@ -12,7 +12,10 @@ from memifs_service.boxes.masses import TOTAL_MASS, Masses
 _THIN = 1 / 8  # ink whose short side is less of its long one is a line, whose width means nothing
 _JUDGED_PIXELS = 1 << 19  # the distance transform of so many takes about 50 ms
 _THICK_SHARE = 0.93  # of the ink must lie in full blocks, or the strokes are one pixel wide
-_THINNEST, _SOLID = 10, 1 / 50  # the percentile of half-widths; and a share of the set that is no pen's
+_THINNEST, _SOLID = (
+    10,
+    1 / 50,
+)  # the percentile of half-widths; and a share of the set that is no pen's
 _PEN_SLOPE, _PEN_OFFSET = 0.8, 0.5  # fitted on a corpus. Merged strokes make the slope less than 2.
 
 

@@ -17,7 +17,9 @@ _LEAST_DOUBT = 1e-3  # so that among perfectly straight runs, the longest wins
 _CROOKED = 0.17  # a half-width beyond which a single slope is misleading
 _FLAT = 1e-9  # of the longest side: a set this thin along an axis has no extent there
 _FEWEST_BOXES = 80  # in a picture. With fewer, the grid's place matters more than the set.
-_PICTURE_RANGE = 4  # scales, which a picture's fit takes even with fewer boxes. Fewer earn a warning.
+_PICTURE_RANGE = (
+    4  # scales, which a picture's fit takes even with fewer boxes. Fewer earn a warning.
+)
 _STRAIGHTER = 2.5  # so many times as straight must a crooked range become, to give up its finest
 _SIDE_ROUNDING = 1.01  # a side as it was printed selects that side
 
@@ -65,7 +67,7 @@ class Counts:
         if len(self.x) < _PICTURE_RANGE:
             factor = np.exp(np.ptp(self.x))
             notes.append(
-                f"the scaling range is short, only a factor of {factor:.0f}, so the estimate is weak"
+                f"the scaling range is short, a factor of {factor:.0f}, so the estimate is weak"
             )
         if self.half_width() > _CROOKED:
             notes.append("the counts do not lie on a line, so there may be no single dimension")
@@ -154,7 +156,9 @@ def range_of_pixels(found: Counts) -> slice:
 
 def between(sides: Floats, least: float, greatest: float) -> slice:
     """The run of the falling `sides` that the user chose."""
-    chosen = np.flatnonzero((sides * _SIDE_ROUNDING >= least) & (sides <= greatest * _SIDE_ROUNDING))
+    chosen = np.flatnonzero(
+        (sides * _SIDE_ROUNDING >= least) & (sides <= greatest * _SIDE_ROUNDING)
+    )
     if len(chosen) < FEWEST_SCALES:
         raise InputError(
             f"a slope needs {FEWEST_SCALES} scales, and {len(chosen)} lie from {least:g} to "
@@ -170,5 +174,3 @@ def _enough(run: slice) -> slice:
             "boxes still hold many points or pixels"
         )
     return run
-
-

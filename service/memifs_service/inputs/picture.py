@@ -18,7 +18,6 @@ _LARGEST_COORDINATE = 1e50  # so that squared distances stay far from overflow
 _NARROWEST_VIEW = 1e-9  # of its coordinates, which leaves about seven digits to tell pixels apart
 
 
-
 @dataclass(frozen=True)
 class Ink:
     """`mass` is positive where the set is, with row 0 at the bottom. Voxels have pages first.

@@ -58,7 +58,11 @@ def cloud(shape: Shape, d: int, backend: Backend, most: int = MOST_POINTS) -> Cl
     )
     points, error = thinned(blocks, float(pixel.max()) * max(lit.shape), most)
     return Cloud(
-        points, error + float(np.linalg.norm(pixel[:d])) / 2, float(pixel[:d].max()), notes, shape.read_as
+        points,
+        error + float(np.linalg.norm(pixel[:d])) / 2,
+        float(pixel[:d].max()),
+        notes,
+        shape.read_as,
     )
 
 

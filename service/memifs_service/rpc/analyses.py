@@ -136,7 +136,9 @@ class Analyses:
         from memifs_service.inputs.picture import Ink
         from memifs_service.inputs.points import Rows
 
-        asked = boxcount.Request(list(request.q), self._backend(request.backend), list(request.scales))
+        asked = boxcount.Request(
+            list(request.q), self._backend(request.backend), list(request.scales)
+        )
         shape = self.resources.shape(request.shape, as_voxels=True)
         if isinstance(shape, Ink):
             found = boxcount.count_picture(shape, asked)

@@ -170,7 +170,9 @@ def picture_boxes(shape: tuple[int, int], dtype: str, backend: Backend) -> Resul
 
 
 def box_dimension(model: object, backend: Backend) -> Results:
-    return _figures(boxcount.count_model(System(read_model(model)), boxcount.Request(_ORDERS, backend)))
+    return _figures(
+        boxcount.count_model(System(read_model(model)), boxcount.Request(_ORDERS, backend))
+    )
 
 
 def distance(first: object, second: object, backend: Backend) -> Results:

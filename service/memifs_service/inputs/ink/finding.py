@@ -7,7 +7,14 @@ from memifs_service.arrays import Array, Bools, Floats
 from memifs_service.cancellation import checkpoint
 from memifs_service.colours import background_colour
 from memifs_service.inputs.decoding import Decoded
-from memifs_service.inputs.ink.levels import brightness, levels_of, missing, noise, remove_hot_pixels, sample
+from memifs_service.inputs.ink.levels import (
+    brightness,
+    levels_of,
+    missing,
+    noise,
+    remove_hot_pixels,
+    sample,
+)
 from memifs_service.inputs.ink.sides import ink_is_light, inside_frame
 
 _OWN_ROUNDING = 1  # by which a picture from memifs may miss its own background
@@ -22,7 +29,9 @@ _SMOOTHED_BELOW = 8  # ink that is fewer deviations from its background is smoot
 _HALO, _HALO_WINDOW = 0.5, 5  # a pixel under this share of the strongest near it is a soft edge
 
 
-def find_ink(picture: Decoded, choice: str, threshold: float | None, keep_all: bool) -> tuple[Array, str]:
+def find_ink(
+    picture: Decoded, choice: str, threshold: float | None, keep_all: bool
+) -> tuple[Array, str]:
     """The mass of each pixel, and a phrase that says which have any.
 
     `choice` is "auto", "dark" or "light". With `keep_all`, frames and hot pixels count like others.
@@ -61,7 +70,9 @@ def _is_page(pixels: Array, is_opaque: Bools) -> bool:
     is_sheet = is_opaque.sum() > _PAGE_SHARE * rows * columns * len(is_opaque)
     colours = pixels[is_opaque]
     full = 1 if pixels.dtype.kind == "f" else 255
-    return bool((is_sheet or is_opaque.mean() > 2 / 3) and np.ptp(colours, axis=0).max() > _VISIBLE * full)
+    return bool(
+        (is_sheet or is_opaque.mean() > 2 / 3) and np.ptp(colours, axis=0).max() > _VISIBLE * full
+    )
 
 
 def _filling(pixels: Array, gaps: Bools, choice: str) -> Array:
@@ -78,7 +89,9 @@ def _doubts_about_masses(values: Array) -> list[str]:
     some = sample(values)
     lit = _flat(some > 0)
     if lit.mean() > _PAGE_SHARE and np.ptp(some[some > 0].astype(float)) > 0:
-        return [f"nearly every value is positive, so all count as ink; for a grey picture, {advice}"]
+        return [
+            f"nearly every value is positive, so all count as ink; for a grey picture, {advice}"
+        ]
     if values.dtype != bool and not lit.all() and lit.mean() > 1 / 2 and not ink_is_light(lit):
         return [f"the positive values were counted, but the zeros look like the figure; {advice}"]
     return []
@@ -121,7 +134,7 @@ def _by_contrast(pixels: Array, choice: str, picture: Decoded, keep_all: bool) -
     if not keep_all:
         before = levels.copy()
         if count := remove_hot_pixels(levels):
-            picture.warnings.append(f"{count:,} hot or dead pixels were removed")
+            picture.warnings.append(f"removed {count:,} hot or dead pixel{'s' * (count > 1)}")
             is_hot = levels != before
     light = levels > (levels.min() + levels.max()) / 2
     if not ((levels == levels.min()) | (levels == levels.max())).all():
@@ -173,7 +186,9 @@ def _strong(contrast: Array, picture: Decoded) -> Bools:
             contrast = ndimage.gaussian_filter(contrast, 1)
             some = sample(contrast)
             sigma = float(np.median(abs(some - np.median(some)))) * 1.5
-            picture.warnings.append("the ink is faint beside the noise, so the picture was smoothed")
+            picture.warnings.append(
+                "the ink is faint beside the noise, so the picture was smoothed"
+            )
         paper = float(np.median(some[some <= max(floor, 2 * sigma)])) if some.min() <= floor else 0
         floor = max(float(threshold_otsu(some.ravel())), paper + _NOISE_FLOOR * sigma, floor)
     checkpoint()

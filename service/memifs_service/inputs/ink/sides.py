@@ -28,7 +28,12 @@ def inside_frame(mask: Bools) -> Window | None:
     if not (rows and columns):
         return None
     top, bottom, left, right = rows.start, rows.stop - 1, columns.start, columns.stop - 1
-    sides = mask[top - 1, columns], mask[bottom + 1, columns], mask[rows, left - 1], mask[rows, right + 1]
+    sides = (
+        mask[top - 1, columns],
+        mask[bottom + 1, columns],
+        mask[rows, left - 1],
+        mask[rows, right + 1],
+    )
     if min(side.mean() for side in sides) < _WHOLE_SIDE:
         return None
     window = np.s_[top : bottom + 1, left : right + 1]
