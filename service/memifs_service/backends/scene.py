@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -25,6 +26,7 @@ from memifs_service.geometry.view import fractions
 from memifs_service.parallel import in_parallel
 from memifs_service.system import System
 
+_SIMPLE_DENOMINATOR = 10_000  # few fractions are this simple, so one that is near is no accident
 _TABLES = ("first", "letter", "target", "below", "chance", "maps", "boxes")
 
 # A pool has, for each state, at most as many points as fit the second-level cache, and at least
@@ -249,5 +251,13 @@ def _frame(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     size, distance = float((high - low).max()), float(np.abs(high).max())
     size = size if size > _POINT_SIZE * distance else max(distance, 1.0)
     unit = 2.0 ** (math.frexp(size)[1] - _FRAME_BITS)
-    centre, half = (np.round(x / unit) * unit for x in ((high + low) / 2, (high - low) / 2))
+    centre, half = (
+        np.array([_simplest(x, unit) for x in row / 2]) for row in (high + low, high - low)
+    )
     return centre, np.maximum(half, unit * _THINNEST_FRAME)
+
+
+def _simplest(value: float, unit: float) -> float:
+    """A simple fraction within half a unit, as normal coordinates give, or else whole units."""
+    simple = float(Fraction(value).limit_denominator(_SIMPLE_DENOMINATOR))
+    return simple if abs(simple - value) <= unit / 2 else round(value / unit) * unit

@@ -30,12 +30,13 @@ from memifs_service.theory.spectrum import checked_orders
 # With one this narrow after those, a sample of still finer boxes would gain nothing.
 _PROMISING_WIDTH, _SETTLED_WIDTH = 0.02, 0.008
 _MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight line can tilt
-_DATA_DOUBT = 0.02  # over the few scales that data spans, it can tilt further without bending
-_DATA_BEND = 0.6  # of the half-width. A bend in data's counts is mostly at the ends, and cancels.
+# Over the few scales that data spans, a line can tilt further without bending: by this, over the
+# number of halvings. But a bend in data's counts is mostly at the ends, so only a share counts.
+_DATA_DOUBT, _DATA_BEND = 0.125, 0.4
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
 _LEVELLED_OFF = 0.98  # of the distinct points. Counts are shown to one level past this.
 _LONE_SHARE = 0.075  # where more of the boxes hold one point, about as many were missed
-_PEN_DOUBT = 0.2  # of a pen's width, by which its estimate errs
+_PEN_DOUBT = 0.1  # of a pen's width, by which its estimate errs
 _BROAD_PEN = 2  # pixels beyond the first, which earn a warning
 _NOTABLE = 0.05  # a change in a dimension that is worth a warning
 # Masses are rounded to whole units in the finest boxes. With fewer to each, the rounding shows.
@@ -145,7 +146,7 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
     )
     shown = max(int(counts.searchsorted(_LEVELLED_OFF * counts[-1])) + 2, run.stop)
     found = Counts(scales[:shown], counts[:shown], run, rows.columns)
-    result = _result(found, asked, _DATA_BEND * found.half_width() + _DATA_DOUBT)
+    result = _result(found, asked, _data_doubt(found))
     masses = boxes.masses(counts[: run.stop])[run]
     renyi = {q: _renyi(found.x, masses, q) for q in {*asked.orders, 1, 2} if q}
     best = 1 if renyi[1] >= renyi[2] else 2
@@ -169,17 +170,22 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
 def count_picture(ink: Ink, asked: Request) -> BoxCount:
     """Scales are in pixels, or voxels."""
     boxes = PixelBoxes(asked.backend, ink.mass)
-    scales, counts, pen = boxes.scales(), boxes.counts(), boxes.pen() if ink.may_be_drawn else 0.0
-    found = Counts(scales, counts, slice(0, len(counts)), ink.mass.ndim, pen)
-    found = replace(found, run=asked.chosen(boxes.sides()) or scaling.range_of_pixels(found))
+    scales, counts = boxes.scales(), boxes.counts()
+    found = Counts(scales, counts, slice(0, len(counts)), ink.mass.ndim)
+    found = replace(found, run=scaling.range_of_pixels(found))
+    found = scaling.with_pen(found) if ink.may_be_drawn else found
+    found, pen = replace(found, run=asked.chosen(boxes.sides()) or found.run), found.pen
     from_pen = abs(found.slope() - replace(found, pen=pen * (1 - _PEN_DOUBT)).slope())
-    result = _result(found, asked, _DATA_BEND * found.half_width() + from_pen + _DATA_DOUBT)
+    result = _result(found, asked, _data_doubt(found) + from_pen)
     notes = ink.warnings + result.warnings
+    if not asked.scales and found.run.stop < len(counts) - 1:
+        side = scales[found.run.stop - 1]
+        notes += (f"the counts bend for boxes under {side:.0f} pixels, so those were left out",)
     if pen > _BROAD_PEN:
         notes += (
             f"the strokes are about {pen + 1:.0f} pixels wide, which hides the finest detail",
         )
-    method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen else ""
+    method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen > _NOTABLE else ""
     result = replace(
         result, ink=ink.description, read_as=ink.read_as, method=method, warnings=notes
     )
@@ -188,6 +194,10 @@ def count_picture(ink: Ink, asked: Request) -> BoxCount:
     x = -np.log(scales[found.run])
     renyi = {q: _renyi(x, masses, q) + shift for q in asked.orders if q}
     return _with_renyi(result, asked.orders, renyi)
+
+
+def _data_doubt(found: Counts) -> float:
+    return _DATA_BEND * found.half_width() + _DATA_DOUBT / (len(found.x) - 1)
 
 
 def _result(found: Counts, asked: Request, doubt: float) -> BoxCount:

@@ -1,4 +1,4 @@
-"""The occupied boxes of a picture or voxels. Boxes are whole pixels, laid from the ink's corners."""
+"""The occupied boxes of a picture or voxels. Boxes are whole pixels, laid from its corners."""
 
 from itertools import product
 
@@ -10,13 +10,6 @@ from memifs_service.boxes.grids import Grid
 from memifs_service.boxes.masses import TOTAL_MASS, Masses
 
 _THIN = 1 / 8  # ink whose short side is less of its long one is a line, whose width means nothing
-_JUDGED_PIXELS = 1 << 19  # the distance transform of so many takes about 50 ms
-_THICK_SHARE = 0.93  # of the ink must lie in full blocks, or the strokes are one pixel wide
-_THINNEST, _SOLID = (
-    10,
-    1 / 50,
-)  # the percentile of half-widths; and a share of the set that is no pen's
-_PEN_SLOPE, _PEN_OFFSET = 0.8, 0.5  # fitted on a corpus. Merged strokes make the slope less than 2.
 
 
 class PixelBoxes:
@@ -33,33 +26,6 @@ class PixelBoxes:
 
     def sides(self) -> Floats:
         return 2.0 ** np.arange(self.levels, -1, -1)
-
-    def pen(self) -> float:
-        """By how many pixels the thinnest strokes are wider than one, or 0 for a filled shape.
-
-        Along a stroke's middle, the distance to the background is half its width. The thinnest
-        are taken, since strokes that crowd together merge. A part of the picture is enough.
-        """
-        side = round(_JUDGED_PIXELS ** (1 / self._mass.ndim))
-        ink = self._mass > 0
-        for axis, length in enumerate(ink.shape):
-            filled = np.count_nonzero(ink, axis=tuple(set(range(ink.ndim)) - {axis})).cumsum()
-            start = int(filled.searchsorted(filled[-1] / 2)) - side // 2
-            start = max(0, min(start, length - side))
-            ink = ink[(slice(None),) * axis + (slice(start, start + side),)]
-        blocks = np.pad(ink, 1)
-        for combine in np.logical_and, np.logical_or:  # an opening, by a block of two to a side
-            for axis in range(ink.ndim):
-                blocks = combine(blocks, np.roll(blocks, 1, axis))
-        if blocks.sum() < _THICK_SHARE * ink.sum():
-            return 0.0
-        from scipy import ndimage
-
-        depth = ndimage.distance_transform_edt(np.pad(ink, 1))
-        ridge = depth[(depth >= ndimage.maximum_filter(depth, 3)) & (depth > 0)]
-        half = float(np.percentile(ridge, _THINNEST))
-        is_solid = half > _SOLID * max(self._mass.shape)
-        return 0.0 if is_solid else _PEN_SLOPE * (half - 1) + _PEN_OFFSET
 
     def scales(self) -> Floats:
         """The mean side of a level's boxes, since the last of a row hangs over the edge.

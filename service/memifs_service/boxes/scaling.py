@@ -21,6 +21,10 @@ _PICTURE_RANGE = (
     4  # scales, which a picture's fit takes even with fewer boxes. Fewer earn a warning.
 )
 _STRAIGHTER = 2.5  # so many times as straight must a crooked range become, to give up its finest
+_PEN_ROUNDS = 30  # each takes the pen about halfway
+_FILLED, _WIDEST_PEN = 0.08, 1 / 40  # a shape this near to filling space has no pen; of its side
+# Coarse counts are a little steep, so the pen comes out too fine. These were fitted on a corpus.
+_PEN_GAIN, _PEN_EXTRA = 1.25, 0.3
 _SIDE_ROUNDING = 1.01  # a side as it was printed selects that side
 
 
@@ -132,6 +136,23 @@ def straightest(x: Floats, counts: Ints) -> slice:
         )
 
     return min(runs, key=doubt)
+
+
+def with_pen(found: Counts) -> Counts:
+    """A picture's counts, with the pen that best explains how its two finest differ.
+
+    The volume N(ε) ε^d grows like (ε + pen)^(d − D). Given D, the volumes at one and two pixels
+    give the pen, and given the pen, the fit gives D. Each is found from the other in turn.
+    """
+    growth = np.log(found.counts[-2] / found.counts[-1]) + found.d * np.log(found.scales[-2])
+    pen, widest = 0.0, _WIDEST_PEN * found.scales[0]
+    for _ in range(_PEN_ROUNDS):
+        gap = found.d - replace(found, pen=pen).slope()
+        if gap < _FILLED or growth <= 0:
+            return found
+        ratio = float(np.exp(growth / gap))
+        pen = min(max((found.scales[-2] - ratio) / (ratio - 1), 0.0), widest)
+    return replace(found, pen=float(_PEN_GAIN * pen + min(_PEN_EXTRA, _PEN_GAIN * pen)))
 
 
 def range_of_pixels(found: Counts) -> slice:

@@ -137,8 +137,8 @@ SPONGE = {
     ids=["dragon", "mcmullen", "sponge"],
 )
 def test_a_sample_of_fine_boxes_settles_a_slow_set(client, model, exact):
-    with pytest.warns(memifs.MemifsWarning, match="estimated from a sample"):
-        found = client.boxcount(model, q=())
+    found = client.boxcount(model, q=())
+    assert "estimated from a sample" in found.method
     assert found.dimension == pytest.approx(exact, abs=0.015)
     assert found.low <= exact <= found.high < found.low + 0.08
 

@@ -92,7 +92,7 @@ def remove_hot_pixels(levels: Array) -> int:
         if max(top, other) > _CLEAR_OF_NOISE * sigma and top < sign * (end - middle):
             if top <= _CLEAR_OF_NOISE * sigma and _are_lone(-beyond > other / 2):
                 continue  # both sides are lone dots, so they may be the figure
-            removed += np.count_nonzero(hot := beyond > top)
+            removed += int(np.count_nonzero(hot := beyond > top))
             levels[hot] = middle
     return removed
 

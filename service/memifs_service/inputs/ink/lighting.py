@@ -54,7 +54,7 @@ def levelled(levels: Array, ink: str, sigma: float) -> Array:
     flipped = levels if ink == "dark" else -levels
     smooth = ndimage.uniform_filter(flipped, 3) if sigma else flipped
     widths = (int(share * min(levels.shape)) | 1 for share in (_STROKE, _SOLID))
-    paper, wide = (ndimage.grey_closing(smooth, width, mode="nearest") for width in widths)
+    paper, wide = (_closed(smooth, width) for width in widths)
     is_solid = paper - flipped.min() < _NEAR_INK * np.ptp(flipped) + 4 * sigma
     paper = np.where(is_solid, wide, paper)
     contrast = paper - flipped
@@ -62,3 +62,10 @@ def levelled(levels: Array, ink: str, sigma: float) -> Array:
     if ink == "dark" and levels.min() >= 0:
         contrast *= paper.max() / np.maximum(paper, paper.max() / 4)  # or noise would swell too
     return np.asarray(contrast)
+
+
+def _closed(levels: Array, width: int) -> Array:
+    """The picture's edges are drawn out first, or a shadow's corner there would look like ink."""
+    margin = width // 2
+    closed = ndimage.grey_closing(np.pad(levels, margin, "edge"), width)
+    return np.asarray(closed[margin:-margin, margin:-margin])
