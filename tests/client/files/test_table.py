@@ -108,6 +108,9 @@ DOWNLOADS = {
     "2020-01-03,2,1002.25\n2020-01-06,3,1001\n",
     "hours": "time,close\n1/2/2020 1:00 PM,1001\n1/2/2020 12:00 PM,1002.25\n"
     "1/2/2020 9:30 AM,998.5\n",
+    "units": "Date,Close/Last,Volume\n-,USD,-\nMon,998.5,7\nTue,1002.25,8\nWed,1001,9\n",
+    "levels": "Field,Open,Close\nShare,1234.T,1234.T\nDate,,\nMon,1,998.5\nTue,2,1002.25\n"
+    "Wed,3,1001\n",
     "NumPy": "# open close\n1 998.5\n2 1002.25\n3 1001\n",
 }
 

@@ -39,11 +39,19 @@ def find_heading(
     filled = [i for i, cells in enumerate(above) if any(cell_at(cells, c) for c in numeric)]
     if not filled:
         return above[-1] if above and len(above[-1]) == numeric[-1] else [], first
-    named = [i for i in filled if wanted.lower() in map(_plain_name, above[i])]
+    named = [i for i in filled if wanted.lower() in map(_plain_name, above[i])] or [
+        i for i in filled if any(wanted.lower() in _words(name) for name in above[i])
+    ][:1]
     worded = [i for i in filled if not _is_units(above[i], numeric)]
     place = (named or worded or filled)[-1]
+    # pandas ends a heading of several rows with one that names only the index.
+    is_closed = filled[-1] < first - 1
     for i in range(place + 1, first):
-        if named and any(re.search(r"\d\d|^#", cell_at(above[i], c)) for c in numeric):
+        if (
+            named
+            and not is_closed
+            and any(re.search(r"\d\d|^#", cell_at(above[i], c)) for c in numeric)
+        ):
             return above[place], i  # a damaged number, which must not pass for a unit
     return above[place], first
 
@@ -67,9 +75,10 @@ def _is_data_with_gaps(cells: Sequence[str], numeric: Sequence[int]) -> bool:
 
 
 def _is_units(cells: Sequence[str], numeric: Sequence[int]) -> bool:
-    """Whether the row is all in brackets, or says one thing for several columns."""
+    """Whether the row is all brackets and dashes, or says one thing for several columns."""
     values = [cell_at(cells, c) for c in numeric]
-    return all(map(_UNIT.fullmatch, values)) or (len(values) > 1 and len(set(values)) == 1)
+    is_bare = all(is_gap(value) or _UNIT.fullmatch(value) for value in values)
+    return is_bare or (len(values) > 1 and len(set(values)) == 1)
 
 
 def _numbers_the_columns(rows: Sequence[Row], notes: list[str]) -> bool:
@@ -86,7 +95,7 @@ def _numbers_the_columns(rows: Sequence[Row], notes: list[str]) -> bool:
             f"line {number}: {quoted(','.join(cells))} was taken for the heading that pandas "
             "writes; if it is data, put a heading above it"
         )
-    return found and not (len(names) == 1 and all("," in row[0] for _, row in rest))
+    return found
 
 
 def _joined(levels: Sequence[Sequence[str]], numeric: Sequence[int]) -> list[str]:
@@ -137,6 +146,10 @@ def _plain_name(name: str) -> str:
     return (_UNIT.sub("", name) or name).strip("<>*# ").lower()
 
 
+def _words(name: str) -> list[str]:
+    return re.split("[ /.]", _plain_name(name))
+
+
 def axes(heading: Sequence[str], numeric: Sequence[int], data: list[int]) -> list[int]:
     """The columns headed x, y and z, or else those of `data`."""
     labels = set(numeric) - set(data)
@@ -172,7 +185,7 @@ def series_column(
         if not matches and wanted.isdecimal():
             matches = [c for c in numeric if c + 1 == int(wanted[:_LONGEST_COLUMN_NUMBER])]
         elif not matches:
-            matches = [c for c in data if wanted.lower() in re.split("[ /.]", cell_at(plain, c))]
+            matches = [c for c in data if wanted.lower() in _words(cell_at(heading, c))]
         if len(matches) == 1:
             return matches[0]
         if matches:
