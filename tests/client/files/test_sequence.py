@@ -104,6 +104,8 @@ def test_an_alphabet_renames_and_adds_bases(tmp_path):
     [
         "3.14159265358979323846\n",
         "3.\n1415926535 89793 23846\n",
+        "3.14159\n26535\n89793\n23846\n",
+        "3.1415 9265 3589 7932 3846\n",
         "Pi to 20 places\npi = 3.14159 26535 89793\n23846...\n",
         "3.14159265358979323846\\\n",
     ],
@@ -120,6 +122,8 @@ def test_the_point_of_a_number_is_no_symbol(tmp_path, text):
         ("0.73800000000000000115\n0.87600000000000000009\n", "numbers"),
         ("RR\n812\n790\n1003\n998\n", "numbers"),
         ("812\n790\n803\n", "numbers"),
+        ("3\n10\n1\n2\n3\n1\n", "numbers"),
+        ("3.5\n4\n1\n2\n3\n1\n", "numbers"),
         ("1\n-1\n1\n-1\n", "numbers"),
         ("0,738\n0,876\n0,05\n", "numbers"),
         ("0.5 0.25 0.75 1", "numbers"),

@@ -36,6 +36,7 @@ def written(tmp_path, text):
         '"x" "y"\n"1" 1.5 -2.25\n"2" 0.5 3\n"3" NA 1\n"4" -4 0.75\n',
         "V1\tV2\n1\t1.5\t-2.25\n2\t0.5\t3\n3\t-4\t0.75\n",
         '"x" "y" "kind"\n"a b" 1.5 -2.25 "u"\n"c" 0.5 3 "v"\n"d" -4 0.75 "u"\n',
+        '"x" "y"\n"1" 1,5 -2,25\n"2" 0,5 3\n"3" -4 0,75\n',
         "t (s),x (m),y (m)\n7,1.5,-2.25\n8,0.5,3\n9,-4,0.75\n",
         "1.5 -2.25\n0.5 3\nnan nan\n-4 0.75\n",
         "sep=;\nx;y;\n1.5;-2.25;\n0.5;3;\n-4;0.75;\n",
@@ -179,3 +180,9 @@ def test_rows_of_points_with_a_gap_are_counted(tmp_path):
     assert np.vstack(list(read_points(path, account))).tolist() == [[1, 2], [5, 6]]
     assert str(account) == "CSV, columns x and y, 2 points, 2 rows skipped"
     assert "skipped 2 rows" in account.warnings[0]
+
+
+@pytest.mark.parametrize("heading", ["X,Y", "X,height"])
+def test_a_coordinate_that_counts_is_not_taken_for_row_numbers(tmp_path, heading):
+    path = written(tmp_path, f"{heading}\n1,5\n2,7\n")
+    assert next(read_points(path, Reading())).tolist() == [[1, 5], [2, 7]]

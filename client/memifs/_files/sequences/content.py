@@ -18,7 +18,8 @@ _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Perhaps a title and "pi =", and then one point among digits, which may be wrapped or grouped.
 _EXPANSION = re.compile(
     r"(?P<above>(?:[^\n]{0,200}\n){0,10}?[ \t]*(?:\S{1,20} ?[=≈] ?)?[+-]?)"
-    r"(?P<digits>\d*\.\s*(?:[\dA-Fa-f]{20}|\d{5,10}(?: \d{5,10}){2}|\d{5,}\s*\Z)[\dA-Fa-f\s\\]*+)"
+    r"\d*+\.\s*(?:[\dA-Fa-f]{20}|\d{5,10}(?:\s+\d{5,10}){2}|\d{3,4}(?: \d{3,4}){4}|\d{5,}\s*\Z)"
+    r"[\dA-Fa-f\s\\:]*+"  # a colon sets off a count of the digits, which is then refused
     r"(?:\.\.\.|…)?[\s\x1a]*"
 )
 _LINE_OF_NUMBERS = re.compile(r"(?m)^[\s.+-]*\d[\d\s.,eE+-]*\n")  # which is no title
@@ -27,6 +28,7 @@ _MEASURED = re.compile(
 )
 _MISSING = ("na", "nan", "null")
 _LEAST_SHARE_OF_ROWS = 0.8  # that hold a number, in a table; the rest may be gaps or remarks
+_WIDEST_NUMBER = 15  # digits, which is all that a double holds
 _WIDEST_COUNT = 9  # digits; lines of this many or more, all as long, are wrapped symbols
 
 
@@ -74,14 +76,16 @@ def content_of(path: Path) -> Content:
     lines = [line for line in head.translate(MINUS_SIGNS).split("\n") if SEPARATORS.sub("", line)]
     if len(head) == _HEAD and len(lines) > 1:
         lines.pop()  # it is cut short
-    kind, doubt = _kind_of_rows(lines[len(lines) // 2 :], is_alone=len(lines) == 1)
+    half = len(lines) // 2
+    first = next((i for i in range(half) if _LINE_OF_NUMBERS.match(lines[i] + "\n")), half)
+    kind, doubt = _kind_of_rows(lines[first:], is_alone=len(lines) == 1)
     return Content(kind, symbols=symbols, doubt=doubt and f"{path}: {doubt}")
 
 
 def _kind_of_rows(
     lines: list[str], *, is_alone: bool
 ) -> tuple[Literal["numbers", "digits", "text"], str]:
-    """From the later lines, which are past any heading. Also gives the doubt."""
+    """From lines that are past any heading. Also gives the doubt."""
     rows = [re.findall(r'[^\s,;|"\x1a]+', line) for line in lines if not line.startswith("#")]
     rows = [[cell for cell in row if cell.lower() not in _MISSING] for row in rows]
     rows = [row for row in rows if row]
@@ -95,7 +99,8 @@ def _kind_of_rows(
     if not all(map(str.isdecimal, cells)):
         return "digits", ""
     widths = {len(cell) for cell in cells[:-1] or cells}  # the last of wrapped lines is short
-    if widths == {1} or min(widths) >= _WIDEST_COUNT or (is_alone and len(cells) == 1):
+    is_wrapped = max(widths) > _WIDEST_NUMBER or (len(widths) == 1 and max(widths) >= _WIDEST_COUNT)
+    if widths == {1} or is_wrapped or (is_alone and len(cells) == 1):
         return "digits", ""
     has_decimal_commas = all(re.fullmatch(r"\s*\d+,\d+\s*", line) for line in lines)
     if len(widths) > 1 or (has_decimal_commas and not is_alone):

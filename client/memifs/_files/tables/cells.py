@@ -68,15 +68,14 @@ def lines_of(file: TextIO, remarks: list[Line]) -> Iterator[Line]:
 
 def delimiter_of(lines: Sequence[str]) -> str:
     """The comma is the last resort, since it may also mark decimals."""
-    data = [_QUOTED.sub("q", line) for line in lines[len(lines) // 2 :]]
+    data = [_QUOTED.sub("0", line) for line in lines[len(lines) // 2 :]]
     for delimiter in ";\t|":
         if all(delimiter in line for line in data):
             return delimiter
     if all(map(_SPACED_NUMBERS.fullmatch, data)):
         return " "
-    has_commas = any(re.search(r"\D,|,\D|,\d*[.,]|\.\d*,", line) for line in data)
-    is_spaced = all(" " in line and not is_number(line) for line in data)
-    return " " if is_spaced and not has_commas and "," not in lines[0] + data[0] else ","
+    is_spaced = all(" " in line and "," not in line and not is_number(line) for line in data)
+    return " " if is_spaced else ","
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:

@@ -108,8 +108,8 @@ def _joined(levels: Sequence[Sequence[str]], numeric: Sequence[int]) -> list[str
 def heading_in_remark(remark: str, delimiter: str, width: int) -> list[str]:
     """The names in a remark such as "x y", if there is one for each column."""
     for each in (delimiter, ",", " "):
-        names = [name for name in cells_of(remark, each) if not _UNIT.fullmatch(name)]
-        if len(names) == width and not any(map(is_number, names)):
+        names = [name.strip(",") for name in cells_of(remark, each) if not _UNIT.fullmatch(name)]
+        if len(names) == width and not any(is_number(n) or n.endswith(":") for n in names):
             return names
     return []
 
@@ -119,12 +119,14 @@ def aligned(heading: list[str], rows: Sequence[Row], *, is_spaced: bool) -> list
     width = max(len(cells) for _, cells in rows)
     if is_spaced:
         heading = [name for name in heading if not _UNIT.fullmatch(name)]
-    if heading and len(heading) == width - 1 and any(cell_at(row, width - 1) for _, row in rows):
+    is_padded = not any(cell_at(row, width - 1) for _, row in rows)  # by a delimiter at the end
+    if heading and len(heading) == width - 1 and not is_padded:
         labels = [cells[0] for _, cells in rows]
         is_labels = all(map(str.isdecimal, labels)) or not any(map(is_number, labels))
         if is_labels and len(set(labels)) == len(labels):
             return ["", *heading]
-    return [] if is_spaced and len(heading) != width else heading
+    is_title = len(heading) != width and (is_spaced or (len(heading) == 1 and not is_padded))
+    return [] if is_title else heading
 
 
 def is_row_numbers(heading: Sequence[str], column: int, rows: Sequence[Row]) -> bool:
@@ -133,8 +135,8 @@ def is_row_numbers(heading: Sequence[str], column: int, rows: Sequence[Row]) -> 
         return False
     if heading[column] == "" or heading[column].startswith("Unnamed"):
         return True
-    if heading[column] == "X" and "Y" in heading and "x" not in heading:
-        return False
+    if heading[column] == "X" and "x" not in heading and (len(heading) == 2 or "Y" in heading):
+        return False  # a coordinate that happens to count
     cells = [cell_at(row, column) for _, row in rows]
     return all(map(str.isdecimal, cells)) and all(
         float(b) == float(a) + 1 for a, b in pairwise(cells)
