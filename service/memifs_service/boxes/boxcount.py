@@ -33,11 +33,13 @@ _MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight
 # Over the few scales that data spans, a line can tilt further without bending: by this, over the
 # number of halvings. But a bend in data's counts is mostly at the ends, so only a share counts.
 _DATA_DOUBT, _DATA_BEND = 0.125, 0.4
+_PICKED_BEND = 0.65  # more, where the range was picked for being straight
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
 _LEVELLED_OFF = 0.98  # of the distinct points. Counts are shown to one level past this.
 _LONE_SHARE = 0.075  # where more of the boxes hold one point, about as many were missed
 _PEN_DOUBT = 0.1  # of a pen's width, by which its estimate errs
-_BROAD_PEN = 2  # pixels beyond the first, which earn a warning
+_THIN_PEN, _BROAD_PEN = 0.3, 2  # pixels beyond the first: none to speak of; and worth a warning
+_FINEST_SCALES = 2  # the pixels alone may bend these, so to leave them out is no news
 _NOTABLE = 0.05  # a change in a dimension that is worth a warning
 # Masses are rounded to whole units in the finest boxes. With fewer to each, the rounding shows.
 _RESOLVED_MASS = 1 << 10
@@ -146,7 +148,7 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
     )
     shown = max(int(counts.searchsorted(_LEVELLED_OFF * counts[-1])) + 2, run.stop)
     found = Counts(scales[:shown], counts[:shown], run, rows.columns)
-    result = _result(found, asked, _data_doubt(found))
+    result = _result(found, asked, _data_doubt(found, is_picked=True))
     masses = boxes.masses(counts[: run.stop])[run]
     renyi = {q: _renyi(found.x, masses, q) for q in {*asked.orders, 1, 2} if q}
     best = 1 if renyi[1] >= renyi[2] else 2
@@ -174,18 +176,20 @@ def count_picture(ink: Ink, asked: Request) -> BoxCount:
     found = Counts(scales, counts, slice(0, len(counts)), ink.mass.ndim)
     found = replace(found, run=scaling.range_of_pixels(found))
     found = scaling.with_pen(found) if ink.may_be_drawn else found
+    if is_thin := found.pen < _THIN_PEN:
+        found = replace(found, run=scaling.straightest(-np.log(scales), counts), pen=0.0)
     found, pen = replace(found, run=asked.chosen(boxes.sides()) or found.run), found.pen
     from_pen = abs(found.slope() - replace(found, pen=pen * (1 - _PEN_DOUBT)).slope())
-    result = _result(found, asked, _data_doubt(found) + from_pen)
+    result = _result(found, asked, _data_doubt(found, is_picked=is_thin) + from_pen)
     notes = ink.warnings + result.warnings
-    if not asked.scales and found.run.stop < len(counts) - 1:
+    if not asked.scales and found.run.stop < len(counts) - _FINEST_SCALES:
         side = scales[found.run.stop - 1]
         notes += (f"the counts bend for boxes under {side:.0f} pixels, so those were left out",)
     if pen > _BROAD_PEN:
         notes += (
             f"the strokes are about {pen + 1:.0f} pixels wide, which hides the finest detail",
         )
-    method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen > _NOTABLE else ""
+    method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen else ""
     result = replace(
         result, ink=ink.description, read_as=ink.read_as, method=method, warnings=notes
     )
@@ -196,8 +200,9 @@ def count_picture(ink: Ink, asked: Request) -> BoxCount:
     return _with_renyi(result, asked.orders, renyi)
 
 
-def _data_doubt(found: Counts) -> float:
-    return _DATA_BEND * found.half_width() + _DATA_DOUBT / (len(found.x) - 1)
+def _data_doubt(found: Counts, *, is_picked: bool) -> float:
+    bend = _PICKED_BEND if is_picked else _DATA_BEND
+    return bend * found.half_width() + _DATA_DOUBT / (len(found.x) - 1)
 
 
 def _result(found: Counts, asked: Request, doubt: float) -> BoxCount:

@@ -68,7 +68,7 @@ class Counts:
 
     def warnings(self) -> list[str]:
         notes = []
-        if len(self.x) < _PICTURE_RANGE:
+        if len(self.x) < _PICTURE_RANGE or len(self.counts) <= _SHORT_RANGE:
             factor = np.exp(np.ptp(self.x))
             notes.append(
                 f"the scaling range is short, a factor of {factor:.0f}, so the estimate is weak"

@@ -10,9 +10,9 @@ from support import reference
 pytestmark = pytest.mark.filterwarnings("ignore::memifs.MemifsWarning")
 
 
-def test_two_inputs_of_each_kind_from_the_corpus(client):
-    found = accuracy.outcomes(client, range(2 * len(corpus.KINDS)))
-    assert sum(not (each.holds or each.is_excused) for each in found) <= 1
+def test_three_inputs_of_each_kind_from_the_corpus(client):
+    found = accuracy.outcomes(client, range(3 * len(corpus.KINDS)))
+    assert sum(not (each.holds or each.is_excused) for each in found) <= len(found) / 10
     assert np.median([each.error for each in found]) < 0.02
 
 

@@ -1,5 +1,6 @@
 """Pictures as cameras, scanners and other programs leave them. Each hides a set that is known."""
 
+import json
 import math
 from functools import reduce
 
@@ -172,7 +173,7 @@ def test_several_files_make_one_table(run, tmp_path):
     Image.fromarray(~FIGURE).save(tmp_path / "a.png")
     (tmp_path / "b.png").write_bytes(b"no picture")
     done = run("boxcount", "a.png", "b.png", "cantor", "--json", "--csv", "t.csv", status=2)
-    first, second, third = done.json["results"]
+    first, second, third = json.loads(done.stdout)["results"]
     assert first["dimension"] == pytest.approx(GASKET, abs=0.01)
     assert third["dimension"] == pytest.approx(math.log(2, 3), abs=0.01)
     assert "damaged" in second["error"]

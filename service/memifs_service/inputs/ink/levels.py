@@ -39,7 +39,11 @@ def missing(picture: Decoded) -> Bools | None:
     values = picture.pixels[..., 0]
     if values.dtype.kind in "bu" and picture.no_data is None:
         return None
-    gaps = ~(np.abs(values) < _HUGE) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+    gaps = (
+        ~(np.abs(values) < np.float32(_HUGE))
+        if values.dtype.kind == "f"
+        else np.zeros(values.shape, bool)
+    )
     if values.dtype.kind == "f" and np.isfinite(values[gaps]).any():
         is_all_huge = not values[~gaps].any()  # then they are only in large units
         gaps &= ~np.isfinite(values) | (not is_all_huge)
