@@ -23,6 +23,7 @@ def main() -> None:
     warnings.showwarning = warn
     # The matrices are small, so the threads that BLAS starts with NumPy would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it may remark on a server that closes
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:
         program(prog_name="memifs")

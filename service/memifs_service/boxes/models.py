@@ -67,15 +67,18 @@ class ModelBoxes:
         self._sides = 2 * fitted_sides(scene.radius[: self._d])
         self.side = float(self._sides.max()) * float(system.placement.unit)
         self._deepest = _DEEPEST[self._d]
-        roots, octaves = self._roots(scene), self._deepest + _FINER_LEVELS + _WINDOW_BITS
-        sides = 2 * roots.map[:, :-1, 0].diagonal() / _ROUNDING
-        # About how many pieces are the size of a box, at each half-level and at each level.
-        self._cut_sizes = system.remember(
-            "box pieces", lambda: np.maximum.accumulate(scene.cut_sizes(backend, sides, octaves))
-        )
-        self._pieces = self._cut_sizes[::2]
+        self._pieces = self._sizes_of_cuts(system)[::2]
         self._counts = [1]
         self._last: MarkedStage | None = None
+
+    def _sizes_of_cuts(self, system: System) -> Floats:
+        """About how many pieces are the size of a box, at each half-level."""
+        scene, octaves = even_scene(system), self._deepest + _FINER_LEVELS + _WINDOW_BITS
+        sides = 2 * self._roots(scene).map[:, :-1, 0].diagonal() / _ROUNDING
+        return system.remember(
+            "box pieces",
+            lambda: np.maximum.accumulate(scene.cut_sizes(self._backend, sides, octaves)),
+        )
 
     def _roots(self, scene: Scene) -> Pieces:
         """The set in the unit cube. A line runs along the middle of a square."""
@@ -105,8 +108,11 @@ class ModelBoxes:
             else:
                 roots = self._roots(self._scene)
                 stage = Stage.whole(self._backend, self._scene, self._d, roots, pause)
-            assert stage is not None
-            self._last = self._marked(stage)
+            self._last = self._marked(stage) if stage else None
+            if not (self._last and self._last.counts[-1]):  # a few points, all on the grid's lines
+                self._last = None
+                self._counts += [boxes] * (self._deepest - level)
+                break
             self._counts += self._last.counts.tolist()
             level, boxes = pause, self._counts[-1]
             if self._pieces[level] > pieces * _NEAR_ENOUGH:
@@ -169,7 +175,8 @@ class ModelBoxes:
     def masses(self, system: System) -> list[Masses]:
         """For each level from 0, under a system's measure on this set. Nothing is random."""
         backend, scene, d = self._backend, chaos_scene(system), self._d
-        steps = int(self._cut_sizes.searchsorted(_WEIGHED_PIECES, "right")) - 1
+        # Where a weighted map is repeated, the measure has more pieces than the set.
+        steps = int(self._sizes_of_cuts(system).searchsorted(_WEIGHED_PIECES, "right")) - 1
         boxes = np.minimum(self._pieces, 2.0 ** (d * np.arange(len(self._pieces))))
         levels = min((steps - _WEIGHING_STEPS[0]) // 2, int((boxes <= _WEIGHED_BOXES).sum()) - 1)
         levels = min(max(levels, FEWEST_SCALES - 1), self._deepest)

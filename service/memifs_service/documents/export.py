@@ -11,6 +11,7 @@ from memifs._core.limits import check_limit
 from memifs_service.arrays import Floats
 from memifs_service.colours import PALETTES
 from memifs_service.geometry.measure import is_weighted, map_weights
+from memifs_service.geometry.shifting import is_far, shifted
 from memifs_service.geometry.tolerances import TINY
 from memifs_service.geometry.view import Box
 from memifs_service.system import System
@@ -46,10 +47,19 @@ def _frequencies(system: System) -> Floats:
     return np.bincount(part.letter, frequency, len(system.maps)).astype(float)
 
 
+def _near_the_origin(system: System) -> tuple[System, tuple[str, ...]]:
+    """The other programs work in doubles, which cannot draw a small set far away."""
+    placement = system.placement
+    if not is_far(placement):
+        return system, ()
+    note = "the set is too far from the origin for this format's numbers, so it was moved there"
+    return System(shifted(system.model, -placement.origin, placement)), (note,)
+
+
 def fractint(system: System) -> Exported:
     """An .ifs entry. Rules are replaced by their memoryless system, which must be finite."""
     name = re.sub(r"[^A-Za-z0-9_.-]+", "_", system.model.name)[:_FRACTINT_NAME_LENGTH] or "memifs"
-    notes: tuple[str, ...] = ()
+    system, notes = _near_the_origin(system)
     if system.automaton.size > 1:
         if (kind := class_of_set(system).name) != "finite":
             hint = (
@@ -62,9 +72,9 @@ def fractint(system: System) -> Exported:
                 f"(its class is {kind}); {hint}"
             )
         reduction = reduce_memory(system, "memoryless", None)
-        system, notes = System(reduction.model), reduction.warnings
+        system, notes = System(reduction.model), notes + reduction.warnings
     elif pair_factors(system.model) is not None:
-        notes = ("Fractint has no transitions, so each map gets its average chance",)
+        notes += ("Fractint has no transitions, so each map gets its average chance",)
     maps, chance = system.maps_as_stated().padded(), _frequencies(system)
     rows = [
         np.r_[maps.linear[i].ravel(), maps.offset[i], chance[i].round(_CHANCE_DECIMALS)]
@@ -88,12 +98,12 @@ def flame(system: System, default_view: Callable[[System, int], Box]) -> Exporte
             "these rules are reducible: flam3's walker would get stuck, "
             "and draw only a part of the set"
         )
-    notes: tuple[str, ...] = ()
+    system, notes = _near_the_origin(system)
     name, memory = system.model.name, language.memory(system.automaton)
     if memory is None or memory > 1:
         method = "higher-block" if memory and is_weighted(system.model) else "minimal"
         reduction = reduce_memory(system, method, None)
-        system, notes = System(reduction.model), reduction.warnings
+        system, notes = System(reduction.model), notes + reduction.warnings
     weight, chaos = _weights_and_chaos(system)
     title = {"name": "".join(filter(str.isprintable, name)) or "memifs"}
     root = ElementTree.Element("flame", title | _camera(default_view(system, _FLAME_SIDE)))

@@ -18,6 +18,7 @@ from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
 from memifs_service.inverse.hausdorff import model_distance
+from memifs_service.inverse.nearby import Nearby
 from memifs_service.system import System
 from memifs_service.theory.normal_form import of_set
 
@@ -166,6 +167,12 @@ def distance(first: Shape, second: Shape, backend: Backend, threads: int) -> Dis
         forms = of_set(first), of_set(second)
         found = model_distance(forms[0].system, forms[1].system, backend, threads)
         return replace(found, warnings=tuple(dict.fromkeys(forms[0].warnings + forms[1].warnings)))
+    if isinstance(second, System):
+        near = Nearby.of(second, first)
+        first, second = near.shape, near.system
+    elif isinstance(first, System):
+        near = Nearby.of(first, second)
+        first, second = near.system, near.shape
     one, other = cloud(first, d, backend), cloud(second, d, backend)
     value, error = hausdorff(one.points, other.points), one.error + other.error
     notes = tuple(dict.fromkeys(one.warnings + other.warnings))

@@ -19,7 +19,9 @@ from memifs_service.backends.scene import set_scene
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
 from memifs_service.inputs.picture import Ink, halved
+from memifs_service.inverse.nearby import Nearby
 from memifs_service.system import System
+from memifs_service.theory.normal_form import merged
 
 _SMALLEST_REGION = 4  # pixels across; a smaller region has few pixels that no neighbour touches
 _DEFAULT_DEPTH = 5  # finds a memory of up to 4, and is still quick
@@ -66,7 +68,10 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
     Words are examined to the length `longest`, or to a default if that is 0, and only as far as
     the picture resolves them.
     """
-    system = System(Model(model.maps))
+    stated = merged(System(Model(tuple(replace(each, word=None) for each in model.maps))))
+    near = Nearby.of(stated, ink)
+    assert isinstance(near.shape, Ink)
+    system, ink = near.system, near.shape
     d = system.maps.d
     if d == 3 or system.unrestricted_extent() is None:
         raise InputError("infer needs maps of the line or the plane that each contract")
@@ -99,7 +104,7 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
         depth=depth,
         visible_depth=visible,
         ink=ink.description,
-        model=replace(system.model, forbidden=forbidden),
+        model=replace(stated.model, forbidden=forbidden),
         warnings=notes,
         read_as=ink.read_as,
     )

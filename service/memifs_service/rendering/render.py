@@ -56,7 +56,9 @@ class Render:
         began, d = time.monotonic(), system.maps.d
         options = checked(options, d)
         is_chaos = options.algorithm == "chaos"
-        drawn, notes = (system, ()) if is_chaos else _to_cover(system, options)
+        drawn, notes = _without_symmetries(system, options)
+        if not is_chaos:
+            drawn.descending("the deterministic algorithm")
         scene = chaos_scene(drawn) if is_chaos else even_scene(drawn)
         options = framing.with_view(drawn, scene, options, backend)
         canvas = Canvas.of(options, d, len(drawn.maps))
@@ -66,7 +68,8 @@ class Render:
         else:
             from memifs_service.rendering.cover import plan_cover  # most renders start without it
 
-            plan = replace(plan_cover(setup), warnings=notes)
+            plan = plan_cover(setup)
+        plan = replace(plan, warnings=notes + plan.warnings)
         return Render(options, plan, backend, recipe(options, system), began)
 
     def scratch_aggregate(self, folder: Path, *, for_cluster: bool) -> Aggregate:
@@ -126,16 +129,20 @@ class Render:
         )
 
 
-def _to_cover(system: System, options: RenderOptions) -> tuple[System, tuple[str, ...]]:
-    """The same set with its mirrors and turns folded away, and any warnings about that."""
-    notes: tuple[str, ...] = ()
-    if not (system.descends or options.address):  # an address is in the model's own maps
-        from memifs_service.theory.normal_form import of_set
+def _without_symmetries(system: System, options: RenderOptions) -> tuple[System, tuple[str, ...]]:
+    """The same set and measure with mirrors and turns folded away, and any warnings about that.
 
-        form = of_set(system)
-        system, notes = form.system, form.warnings
-    system.descending("the deterministic algorithm")
-    return system, notes
+    An address, and colours by address, need the model's own maps.
+    """
+    is_chaos = options.algorithm == "chaos"
+    if system.descends or options.address or (is_chaos and options.color == "address"):
+        return system, ()
+    from memifs_service.theory.normal_form import of_set
+    from memifs_service.theory.symmetry import without_isometries
+
+    folding = partial(without_isometries, system, with_measure=True)
+    form = system.remember("to draw", folding) if is_chaos else of_set(system)
+    return (form.system, form.warnings) if form.system.descends else (system, ())
 
 
 class _Progress:

@@ -7,7 +7,7 @@ service has no import cycles, so calls that import side by side cannot deadlock.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import grpc
@@ -177,13 +177,16 @@ class Analyses:
     @_answering(measurement.Collage)
     def MeasureCollage(self, request: measurement.MeasureCollageRequest) -> results.Collage:
         from memifs_service.inverse import collage
+        from memifs_service.inverse.nearby import Nearby
 
-        system = self.resources.system(request.model)
-        return collage.collage(system, self.resources.shape(request.target), self._backend())
+        near = Nearby.of(self.resources.system(request.model), self.resources.shape(request.target))
+        return collage.collage(near.system, near.shape, self._backend())
 
     @_answering(measurement.Fit)
     def FitMaps(self, request: measurement.FitMapsRequest) -> results.Fit:
         from memifs_service.inverse import fitting
+        from memifs_service.inverse.nearby import Nearby
 
-        system = self.resources.system(request.model)
-        return fitting.fit(system, self.resources.shape(request.target), self._backend())
+        near = Nearby.of(self.resources.system(request.model), self.resources.shape(request.target))
+        found = fitting.fit(near.system, near.shape, self._backend())
+        return replace(found, model=near.moved_back(found.model))

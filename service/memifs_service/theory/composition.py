@@ -80,10 +80,13 @@ class Composer:
         return self.is_map(one, self.exact(other), other_turns=self._turns(other))
 
 
-def equal_words(system: System) -> Iterator[tuple[list[int], list[int]]]:
+def equal_words(
+    system: System, *, of_letters: bool = False
+) -> Iterator[tuple[list[int], list[int]]]:
     """Pairs of short words in the maps that the rules use, which are the same map.
 
     The first is no longer than the second. The search has a budget, so it may miss longer pairs.
+    If `of_letters`, the first is a single letter, and each letter comes at most once.
     """
     used = distinct(system.automaton.letter)
     levels, maps = [used[:, None]], [system.maps[used]]
@@ -93,9 +96,12 @@ def equal_words(system: System) -> Iterator[tuple[list[int], list[int]]]:
         with np.errstate(over="ignore", invalid="ignore"):
             maps.append(maps[-1][parent].after(maps[0][letter]))
     words = [word for level in levels for word in level.tolist()]
-    composer = Composer(system.model.maps, system.placement)
+    composer, last = Composer(system.model.maps, system.placement), -1
     for one, other in near_pairs(Maps.join(maps))[:_MOST_COMPARED].tolist():
+        if of_letters and (one >= len(used) or one == last):
+            continue
         if composer.are_same(words[one], words[other]):
+            last = one
             yield words[one], words[other]
 
 

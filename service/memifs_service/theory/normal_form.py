@@ -16,10 +16,12 @@ from memifs._core.model import Model
 from memifs_service.arrays import Ints, distinct
 from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.geometry.maps import Maps, exact_matrix
+from memifs_service.geometry.measure import Measure
 from memifs_service.system import System
 from memifs_service.theory.composition import Composer, equal_words
 from memifs_service.theory.symmetry import Form, without_isometries
 from memifs_service.words.alphabet import Alphabet
+from memifs_service.words.ambiguity import is_unambiguous
 from memifs_service.words.automaton import Word, substitute
 from memifs_service.words.graph import Graph
 
@@ -91,8 +93,8 @@ def _with_compositions_spelt_out(system: System) -> System:
     norms = system.maps.norms()
     while np.ptp(norms[distinct(system.automaton.letter)].round(12)):
         words = [[i] for i in range(len(norms))]
-        for one, other in equal_words(system):
-            if len(one) == 1 and 0 < norms[one[0]] < norms[other].min() <= norms[other].max() < 1:
+        for one, other in equal_words(system, of_letters=True):
+            if 0 < norms[one[0]] < norms[other].min() <= norms[other].max() < 1:
                 words[one[0]] = other
         if max(map(len, words)) == 1:
             break
@@ -110,7 +112,28 @@ def of_measure(system: System) -> Form:
     """A system for work on the measure. With no weights, that is the set's even measure."""
     if not system.is_weighted:
         return of_set(system)
-    return system.remember("of measure", lambda: without_isometries(system, with_measure=True))
+
+    def compute() -> Form:
+        form = without_isometries(system, with_measure=True)
+        return replace(form, system=_with_twin_edges_joined(form.system))
+
+    return system.remember("of measure", compute)
+
+
+def _with_twin_edges_joined(system: System) -> System:
+    """Edges of the measure that join the same states by equal maps become one, and add chances."""
+    twins, measure = first_equal_maps(system), system.measure()
+    if np.array_equal(twins, np.arange(len(twins))):
+        return system
+    graph = measure.graph
+    edges = np.c_[graph.source, twins[graph.letter], graph.target]
+    edges, place = np.unique(edges, axis=0, return_inverse=True)
+    chance = np.bincount(place.ravel(), measure.chance)
+    joined = Measure.of(measure.name, Graph.of(graph.size, *edges.T), np.log(chance))
+    joined = replace(joined, start=measure.start, start_mass=measure.start_mass)
+    if not is_unambiguous(joined.graph):  # then the old automaton says how its pieces multiply
+        return System(system.model, system.automaton, joined)
+    return System(system.model, substitute(system.automaton, twins[:, None].tolist()), joined)
 
 
 def of_dimension(system: System) -> Form:

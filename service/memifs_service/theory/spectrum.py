@@ -14,7 +14,7 @@ from memifs_service.geometry.maps import squared_ratio
 from memifs_service.system import System
 from memifs_service.theory.dimension import REASONS
 from memifs_service.theory.normal_form import first_equal_maps, merged, of_dimension, of_measure
-from memifs_service.theory.symmetry import Form
+from memifs_service.theory.symmetry import Form, without_isometries
 from memifs_service.words.ambiguity import has_twin_cycles, is_unambiguous
 from memifs_service.words.cycles import least_ratio
 from memifs_service.words.graph import Graph
@@ -103,6 +103,8 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
     """β, D_q, α and f of the model's measure at each q of `orders`, or over a default range."""
     orders = checked_orders(orders) or _DEFAULT_ORDERS
     form = of_measure(system) if system.is_weighted else of_dimension(system)
+    folded = without_isometries(form.system, with_measure=system.is_weighted, always=True)
+    form = Form(folded.system, form.warnings + folded.warnings, form.is_exact and folded.is_exact)
     system = form.system
     system.contracting("a spectrum")
     measure, parts = system.measure(), _components(system)
@@ -128,7 +130,7 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
     return Spectrum(
         q=tuple(orders),
         beta=tuple(each.beta for each in exponents),
-        renyi=tuple(renyi),
+        renyi=tuple(x + 0.0 for x in renyi),  # turns -0 into 0
         alpha=tuple(each.alpha for each in exponents),
         f=tuple(max(each.f, 0.0) for each in exponents),
         status=status,

@@ -80,9 +80,12 @@ class _Group:
         return _Group(words, elements, times, float(error))
 
 
-def without_isometries(system: System, *, with_measure: bool) -> Form:
-    """The same set, and `with_measure` the same weighted measure. Other systems are left alone."""
-    if system.descends or not (is_isometry := _may_be_isometries(system)).any():
+def without_isometries(system: System, *, with_measure: bool, always: bool = False) -> Form:
+    """The same set, and `with_measure` the same measure.
+
+    Unless `always`, a system is left alone if its rules already make every address shrink.
+    """
+    if (system.descends and not always) or not (is_isometry := _may_be_isometries(system)).any():
         return Form(system)
     try:
         return _Folding(system, is_isometry).form(with_measure)

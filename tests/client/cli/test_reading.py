@@ -40,8 +40,7 @@ def test_prices(client, name):
     found = client.words(memifs.Series(path, "Close", bins=2, changes="log-returns"), 1)
     assert found.thresholds == pytest.approx([(returns.min() + returns.max()) / 2])
     assert found.read_as.startswith("CSV, column Close")
-    with pytest.raises(memifs.InputError, match="choose with --column from 'Close"):
-        client.words(path)
+    assert client.words(path, 1).read_as.startswith("CSV, column Close")
 
 
 def test_a_list_of_wider_points_is_no_picture(client):

@@ -22,7 +22,7 @@ from scripts.server_process import ServerProcess, wait_for
 from support import reference
 
 SMALL = {"size": 64, "samples": 1e4}
-LONG = {"size": 3000, "samples": 8e8, "backend": "numpy"}  # several seconds, in many tiles
+LONG = {"size": 3000, "samples": 3e8, "backend": "numpy"}  # several seconds, in many tiles
 ENDLESS = {"size": 4000, "samples": 1e12}
 
 
@@ -90,7 +90,7 @@ def test_a_job_goes_on_from_its_tiles_to_the_same_bytes(client, tmp_path, how):
         stored, job = remote.create_model("koch"), remote.submit_job("weighted-pairs", **LONG)
         seen = []
         watching = pool.submit(remote.watch_job, job, seen.append)
-        wait_for(lambda: seen and seen[-1].progress > 0.1)
+        wait_for(lambda: seen and seen[-1].progress > 0.5)  # some tiles must be whole by then
         first.process.send_signal(how)
         assert first.process.wait() == (0 if how == signal.SIGTERM else -how)
         with ServerProcess(tmp_path / "data", listen=first.address) as second:

@@ -157,7 +157,7 @@ def test_an_id_is_never_a_path(server):
 
 
 def test_a_fault_tells_the_client_nothing_of_the_server(client, monkeypatch, caplog):
-    monkeypatch.setattr("memifs_service.rpc.analyses.dimension", lambda *_: {}["a secret"])
+    monkeypatch.setattr("memifs_service.theory.dimension.dimension", lambda *_: {}["a secret"])
     with pytest.raises(memifs.MemifsError, match="a fault in memifs") as caught:
         client.dimension(square())
     assert "secret" not in str(caught.value)

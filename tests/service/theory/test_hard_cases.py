@@ -175,3 +175,60 @@ def test_a_turn_that_never_closes_is_refused(client):
     turn = {"matrix": [["3/5", "-4/5"], ["4/5", "3/5"]], "offset": [0, 0]}
     with pytest.raises(memifs.InputError, match="map '2'"):
         client.dimension({"maps": [HALF, turn]})
+
+
+def test_a_repeated_map_adds_its_weight(client):
+    model = maps_of_line(("1/3", 0), ("1/3", "2/3"), ("1/3", 0))
+    for each, weight in zip(model["maps"], [1, 1, 2], strict=True):
+        each["weight"] = weight
+    truth = [log(2, 3), -log(0.75**2 + 0.25**2, 3)]
+    found = client.spectrum(model, [0, 2])
+    assert (found.renyi, found.status) == (pytest.approx(truth), "exact")
+    assert client.boxcount(model, q=[0, 2]).renyi == pytest.approx(truth, abs=0.01)
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_a_set_that_is_flattened_to_a_point(client, d):
+    flat = {"matrix": [[0]] if d == 1 else [["1/2", 0], [0, 0]], "offset": [5] * d}
+    maps = [*({"scale": "1/3", "offset": [0, k][-d:]} for k in (0, 1)), flat]
+    edges = [{"from": s, "map": x, "to": "u"} for s, x in ["s3", "u1", "u2"]]
+    assert client.boxcount({"maps": maps, "edges": edges, "start": ["s"]}).dimension == 0
+
+
+def test_a_mirror_leaves_the_gaps_of_the_cantor_set_empty(client):
+    model = maps_of_line(("1/3", 0), (-1, 1))
+    counts = client.render_array(model, size=(9, 1), view="0,-1,1,1", samples=10**6)[0]
+    assert (counts > 0).tolist() == [1, 0, 1, 0, 0, 0, 1, 0, 1]
+    once = client.spectrum(model | {"forbidden": ["22"]}, [0])
+    assert once.renyi[0] == pytest.approx(log(2, 3))
+
+
+def far_gasket():
+    far = 10**14
+    offsets = [(far, far), (far + 1, far), (far, far + 1)]
+    return {"maps": [{"scale": "1/2", "offset": each} for each in offsets], "forbidden": ["23"]}
+
+
+def test_a_far_model_meets_its_own_picture(client):
+    model = far_gasket()
+    picture = client.render(model, size=256)
+    assert client.infer(picture, model, 2).forbidden == ("23",)
+    assert client.distance(model, picture).upper < 0.05
+    assert client.collage(model, picture).collage_distance < 0.05
+    assert client.distance(client.fit(model, picture).model, model).upper < 0.05
+
+
+def test_infer_takes_a_repeated_map_once(client):
+    maps = square()
+    maps["maps"].append(maps["maps"][1])
+    picture = client.render(square(forbidden=["11", "232"]), size=256)
+    assert client.infer(picture, maps, 3).forbidden == ("11", "232")
+
+
+@pytest.mark.parametrize(("form", "ending"), [("flam3", "flame"), ("fractint", "ifs")])
+def test_a_far_set_is_exported_at_the_origin(client, tmp_path, form, ending):
+    with pytest.warns(memifs.MemifsWarning, match="moved there"):
+        text = client.export({"maps": far_gasket()["maps"]}, form)
+    (tmp_path / f"a.{ending}").write_text(text)
+    near = {"maps": [{"scale": "1/2", "offset": each} for each in [(0, 0), (1, 0), (0, 1)]]}
+    assert client.equal(tmp_path / f"a.{ending}", near).equal

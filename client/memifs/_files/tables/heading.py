@@ -176,6 +176,9 @@ def series_column(
     problem, choices = "several columns hold numbers", data
     if column is None and len(data) == 1:
         return data[0]
+    names = [_words(cell_at(heading, c))[0] for c in data]
+    if column is None and names.count("close") == 1 and {"open", "high", "low"} <= set(names):
+        return data[names.index("close")]  # of prices, as every chart takes it
     if column is not None:
         wanted, problem = column.strip(), f"there is no column {quoted(column)}"
         plain = list(map(_plain_name, heading))
