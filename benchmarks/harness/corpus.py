@@ -50,7 +50,7 @@ def _carpet(random: Generator) -> Ifs:
     cells = [x + 1j * y for x, y in product(range(n), repeat=2)]
     corners = [z for z in cells if z.real % (n - 1) == z.imag % (n - 1) == 0]
     others = [z for z in cells if z not in corners]
-    chosen = random.choice(np.array(others), int(random.integers(1, 0.8 * len(others))), False)
+    chosen = random.choice(np.array(others), int(random.integers(1, int(0.8 * len(others)))), False)
     return [(1 / n, z / n) for z in [*corners, *chosen]]
 
 

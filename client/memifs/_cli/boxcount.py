@@ -83,7 +83,7 @@ def _tabulate(
         except InputError as error:
             results.append({"file": name, "error": str(error)})
             rows.append([name, *[None] * len(heading), str(error)])
-            say(f"error: {name}: {error}")
+            say(f"error: {name}: {str(error).removeprefix(f'{name}: ')}")
             continue
         for note in found.warnings:
             say(f"warning: {name}: {note}")

@@ -3,6 +3,7 @@
 The constants for data were chosen on the first half of the corpus in benchmarks/harness.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -32,14 +33,19 @@ _PROMISING_WIDTH, _SETTLED_WIDTH = 0.02, 0.008
 _MODEL_DOUBT = 0.002  # added to each side of an interval, since even a straight line can tilt
 # Over the few scales that data spans, a line can tilt further without bending: by this, over the
 # number of halvings. But a bend in data's counts is mostly at the ends, so only a share counts.
-_DATA_DOUBT, _DATA_BEND = 0.125, 0.4
-_PICKED_BEND = 0.65  # more, where the range was picked for being straight
+_DATA_DOUBT, _DATA_BEND = 0.125, 0.35
+_PICKED_BEND = 0.55  # more, where the range was picked for being straight
 _POINTS_IN_A_BOX = 12  # with fewer, boxes are missed, and the counts level off
 _LEVELLED_OFF = 0.98  # of the distinct points. Counts are shown to one level past this.
 _LONE_SHARE = 0.075  # where more of the boxes hold one point, about as many were missed
 _PEN_DOUBT = 0.1  # of a pen's width, by which its estimate errs
 _THIN_PEN, _BROAD_PEN = 0.3, 2  # pixels beyond the first: none to speak of; and worth a warning
 _FINEST_SCALES = 2  # the pixels alone may bend these, so to leave them out is no news
+_FEWEST_TO_PICK_FROM = 9  # scales. Among fewer, the straightest run is straight by chance.
+_GRID_SHARE, _GRID_DOUBT = 1 / 3, 0.7  # of the gap between the slopes on two kinds of grid
+_GAP_TO_BEND = 2  # the gap counts up to so many half-widths, since flattery bends the line
+_PERFECT = 0.005  # a half-width. A set that gives less lines up with the grid.
+_LONGEST_CLOUD = 8  # times its width. The axes of a longer one are taken to have different units.
 _NOTABLE = 0.05  # a change in a dimension that is worth a warning
 # Masses are rounded to whole units in the finest boxes. With fewer to each, the rounding shows.
 _RESOLVED_MASS = 1 << 10
@@ -106,7 +112,7 @@ def _model_dimension(boxes: ModelBoxes, d: int, asked: Request, threads: int) ->
     def width(counts: Ints) -> float:
         if len(counts) < scaling.FEWEST_SCALES:
             return 0.0
-        sides = 0.5 ** np.arange(len(counts))
+        sides: Floats = 0.5 ** np.arange(len(counts), dtype=float)
         return 2 * Counts(sides, counts, scaling.finest_half(counts), d).half_width()
 
     full = boxes.full_counts(FIRST_PIECES)
@@ -139,6 +145,10 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
     """
     low, high = points.span(asked.backend, rows)
     sides = scaling.fitted_sides(high - low)
+    is_long = (high - low > scaling.FLAT * sides.max()) & (
+        high - low < sides.max() / _LONGEST_CLOUD
+    )
+    sides = np.where(is_long, high - low, sides)
     boxes = points.PointBoxes(asked.backend, rows, low, sides)
     counts = boxes.counts()
     scales = sides.max() * 0.5 ** np.arange(len(counts))
@@ -159,6 +169,9 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
             high=min(result.high + gain, rows.columns),
             method=f"the counts' slope is {result.dimension:.3f}, and D_{best} shows it to be more",
         )
+    if is_long.any():
+        note = "the axes' ranges differ greatly, so each was scaled to fit; sides are the longest's"
+        result = replace(result, warnings=(*result.warnings, note))
     lone = masses[-1].boxes[0] / masses[-1].boxes.sum() if masses[-1].mass[0] == 1 else 0
     if lone > _LONE_SHARE or gain > _NOTABLE:
         note = (
@@ -170,34 +183,50 @@ def count_points(rows: Rows, asked: Request) -> BoxCount:
 
 
 def count_picture(ink: Ink, asked: Request) -> BoxCount:
-    """Scales are in pixels, or voxels."""
+    """Scales are in pixels, or voxels.
+
+    A grid that fits the ink's corners flatters the coarse counts, which steepens the slope. One
+    that fits none flattens it. The truth lies between, unless the first gives a perfect line.
+    """
     boxes = PixelBoxes(asked.backend, ink.mass)
-    scales, counts = boxes.scales(), boxes.counts()
-    found = Counts(scales, counts, slice(0, len(counts)), ink.mass.ndim)
+    (counts, shifted), is_solid = boxes.counts(), boxes.has_solid_part()
+    found = Counts(boxes.scales(), counts, slice(0, len(counts)), ink.mass.ndim)
     found = replace(found, run=scaling.range_of_pixels(found))
-    found = scaling.with_pen(found) if ink.may_be_drawn else found
-    if is_thin := found.pen < _THIN_PEN:
-        found = replace(found, run=scaling.straightest(-np.log(scales), counts), pen=0.0)
-    found, pen = replace(found, run=asked.chosen(boxes.sides()) or found.run), found.pen
-    from_pen = abs(found.slope() - replace(found, pen=pen * (1 - _PEN_DOUBT)).slope())
-    result = _result(found, asked, _data_doubt(found, is_picked=is_thin) + from_pen)
-    notes = ink.warnings + result.warnings
-    if not asked.scales and found.run.stop < len(counts) - _FINEST_SCALES:
-        side = scales[found.run.stop - 1]
-        notes += (f"the counts bend for boxes under {side:.0f} pixels, so those were left out",)
-    if pen > _BROAD_PEN:
-        notes += (
-            f"the strokes are about {pen + 1:.0f} pixels wide, which hides the finest detail",
-        )
-    method = f"the fit allows for strokes {pen + 1:.1f} pixels wide" if pen else ""
+    found = scaling.with_pen(found) if ink.may_be_drawn and not is_solid else found
+    found = found if found.pen > _THIN_PEN and boxes.is_thick() else replace(found, pen=0.0)
+    if is_picked := not found.pen and len(counts) >= _FEWEST_TO_PICK_FROM:
+        found = replace(found, run=scaling.straightest(-np.log(found.scales), counts))
+    found = replace(found, run=asked.chosen(boxes.sides()) or found.run)
+    gap = 0.0
+    if found.half_width() > _PERFECT and not is_solid:
+        gap = replace(found, scales=boxes.sides(), counts=shifted).slope() - found.slope()
+        gap = math.copysign(min(abs(gap), _GAP_TO_BEND * found.half_width()), gap)
+    from_pen = abs(found.slope() - replace(found, pen=found.pen * (1 - _PEN_DOUBT)).slope())
+    doubt = math.hypot(_data_doubt(found, is_picked=is_picked) + from_pen, _GRID_DOUBT * gap)
+    result = _result(found, asked, doubt, _GRID_SHARE * gap)
+    notes = ink.warnings + result.warnings + _picture_warnings(found, asked)
+    if is_solid and result.high < found.d:
+        result = replace(result, high=float(found.d))
+        notes += (f"part of the ink is solid, which has dimension {found.d}; try its outline",)
+    methods = [f"the fit allows for strokes {found.pen + 1:.1f} pixels wide"] * bool(found.pen)
+    methods += [f"shifted grids move the slope by {_GRID_SHARE * gap:+.3f}"] * bool(gap)
     result = replace(
-        result, ink=ink.description, read_as=ink.read_as, method=method, warnings=notes
+        result, ink=ink.description, read_as=ink.read_as, method="; ".join(methods), warnings=notes
     )
-    masses = boxes.masses(found.run) if any(asked.orders) else []
-    shift = found.slope() - replace(found, pen=0.0).slope()  # a pen raises every D_q about alike
-    x = -np.log(scales[found.run])
-    renyi = {q: _renyi(x, masses, q) + shift for q in asked.orders if q}
+    masses, bare = boxes.masses(found.run) if any(asked.orders) else [], replace(found, pen=0.0)
+    shift = result.dimension - bare.slope()  # a pen, or a grid, moves every D_q about alike
+    renyi = {q: _renyi(bare.x, masses, q) + shift for q in asked.orders if q}
     return _with_renyi(result, asked.orders, renyi)
+
+
+def _picture_warnings(found: Counts, asked: Request) -> tuple[str, ...]:
+    notes = []
+    if not asked.scales and found.run.stop < len(found.counts) - _FINEST_SCALES:
+        side = found.scales[found.run.stop - 1]
+        notes.append(f"the counts bend for boxes under {side:.0f} pixels, so those were left out")
+    if found.pen > _BROAD_PEN:
+        notes.append(f"the strokes are about {found.pen + 1:.0f} pixels wide, which hides detail")
+    return tuple(notes)
 
 
 def _data_doubt(found: Counts, *, is_picked: bool) -> float:
@@ -205,9 +234,9 @@ def _data_doubt(found: Counts, *, is_picked: bool) -> float:
     return bend * found.half_width() + _DATA_DOUBT / (len(found.x) - 1)
 
 
-def _result(found: Counts, asked: Request, doubt: float) -> BoxCount:
+def _result(found: Counts, asked: Request, doubt: float, shift: float = 0.0) -> BoxCount:
     """The dimension is the slope of log N(ε) against log(1/ε)."""
-    value = found.slope()
+    value = found.slope() + shift
     low, value, high = np.clip([value - doubt, value, value + doubt], 0, found.d).tolist()
     return BoxCount(
         dimension=value,

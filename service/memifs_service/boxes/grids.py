@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,13 +39,22 @@ class Grid:
 
     def counts(self, levels: int, corner: Corner = _ORIGIN) -> list[int]:
         """How many cells are not zero, here and after each of so many halvings."""
+        return self._counts(
+            levels, lambda _, shape: np.multiply(corner, shape) % 2 * (np.array(shape) > 1)
+        )
+
+    def shifted_counts(self, levels: int, phase: int) -> list[int]:
+        """The same on grids that start a third of a box out, or two thirds: 0.0101… in binary."""
+        return self._counts(levels, lambda k, shape: (np.array(shape) > 1) * (k + phase) % 2)
+
+    def _counts(self, levels: int, skips: Callable[[int, tuple[int, ...]], Array]) -> list[int]:
         grid, occupied = self, self.backend.zeros((levels + 1,), np.uint64)
         for level in range(levels + 1):
-            grid = grid._halved(np.uint8, corner, occupied[level:])
+            grid = grid._halved(np.uint8, skips(level, grid.shape).tolist(), occupied[level:])
         return self.backend.download(occupied).tolist()
 
     def summed(self) -> Grid:
-        return self._halved(np.uint64, _ORIGIN, self.backend.zeros((1,), np.uint64))
+        return self._halved(np.uint64, [0, 0, 0], self.backend.zeros((1,), np.uint64))
 
     def masses(self) -> Masses:
         bins = self.backend.zeros(MASS_BINS, np.uint64)
@@ -55,12 +64,13 @@ class Grid:
             )
         return Masses.of(self.backend.download(bins))
 
-    def _halved(self, dtype: DTypeLike, corner: Corner, occupied: Buffer) -> Grid:
+    def _halved(self, dtype: DTypeLike, skips: list[int], occupied: Buffer) -> Grid:
+        """Along an axis whose skip is 1, the first cell has no partner."""
         backend, parts = self.backend, []
-        skip_z, skip_y, skip_x = (far * n % 2 for far, n in zip(corner, self.shape, strict=True))
+        skip_z, skip_y, skip_x = skips
         for band, skip in self._bands(skip_y):
             depth, height, width = band.shape
-            shape = (depth + 1) // 2, (height + skip + 1) // 2, (width + 1) // 2
+            shape = (depth + skip_z + 1) // 2, (height + skip + 1) // 2, (width + skip_x + 1) // 2
             halved = backend.zeros(shape, dtype)
             call = Halve(
                 Cells.of(band, self.scale), skip_x, skip, skip_z, Cells.of(halved), occupied
@@ -69,7 +79,11 @@ class Grid:
             parts.append(backend.keep(halved))
         if len(parts) > 1:
             parts = [Kept(np.concatenate([part.on_host() for part in parts], axis=1))]
-        return Grid(backend, parts[0], tuple((n + 1) // 2 for n in self.shape))
+        return Grid(
+            backend,
+            parts[0],
+            tuple((n + k + 1) // 2 for n, k in zip(self.shape, skips, strict=True)),
+        )
 
     def _bands(self, skip: int) -> Iterator[tuple[Buffer, int]]:
         """Bands of whole pairs of rows, each with 1 if its first row has no partner."""

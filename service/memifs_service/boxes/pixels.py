@@ -8,8 +8,11 @@ from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.boxes.grids import Grid
 from memifs_service.boxes.masses import TOTAL_MASS, Masses
+from memifs_service.inputs.ink.sides import has_block
 
 _THIN = 1 / 8  # ink whose short side is less of its long one is a line, whose width means nothing
+_THICK_SHARE = 0.9  # of the ink; the rest may be the tips of strokes
+_SOLID_PARTS, _SMALLEST_SOLID = 12, 12  # a solid block is this part of the ink's side, and pixels
 
 
 class PixelBoxes:
@@ -36,15 +39,37 @@ class PixelBoxes:
         lengths = [n if n > _THIN * longest else longest for n in self._mass.shape]
         return np.prod([n / np.ceil(n / sides) for n in lengths], axis=0) ** (1 / len(lengths))
 
-    def counts(self) -> Ints:
-        """The least from any corner: a grid that falls badly can double the count of a diagonal."""
+    def counts(self) -> tuple[Ints, Floats]:
+        """The least count from any corner, and the mean of two grids that fit no corner.
 
-        def task() -> list[list[int]]:
+        The first is taken since a grid that falls badly can double the count of a diagonal.
+        """
+
+        def task() -> tuple[Ints, Floats]:
             grid = Grid.of(self._backend, self._values)
             corners = product([False, True][: self._mass.ndim - 1], [False, True], [False, True])
-            return [grid.counts(self.levels, corner) for corner in corners]
+            fitted = np.min([grid.counts(self.levels, corner) for corner in corners], axis=0)
+            shifted = np.mean([grid.shifted_counts(self.levels, phase) for phase in (0, 1)], axis=0)
+            return fitted[::-1], shifted[::-1]
 
-        return np.min(self._backend.run(task), axis=0)[::-1]
+        return self._backend.run(task)
+
+    def is_thick(self) -> bool:
+        """Whether nearly all the ink has more beside it along every axis, as a pen would leave."""
+        ink = self._mass > 0
+        padded, inner = np.pad(ink, 1), (slice(1, -1),) * ink.ndim
+        flanked = ink.copy()
+        for axis in range(ink.ndim):
+            flanked &= (np.roll(padded, 1, axis) | np.roll(padded, -1, axis))[inner]
+        return bool(np.count_nonzero(flanked) > _THICK_SHARE * np.count_nonzero(ink))
+
+    def has_solid_part(self) -> bool:
+        """Whether the ink fills some block that is too large to be a pen's mark."""
+        side = max(max(self._mass.shape) // _THICK_SHARE = 0.9  # of the ink; the rest may be the tips of strokes
+_SOLID_PARTS, _SMALLEST_SOLID)
+        if min(self._mass.shape) < side:
+            return False
+        return has_block(self._mass, side)
 
     def masses(self, run: slice) -> list[Masses]:
         """For each level of the run."""

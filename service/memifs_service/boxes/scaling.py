@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memifs._core.errors import InputError
-from memifs_service.arrays import Floats, Ints
+from memifs_service.arrays import Array, Floats, Ints
 
 FEWEST_SCALES = 3  # two fix a line, and a third gives its error
 _SHORT_RANGE = 5  # scales, which span a factor of 16. No fewer are chosen, if there are so many.
@@ -15,7 +15,7 @@ _FINE_SHARE = 0.45  # of log N: the fit leaves out the levels with fewer boxes t
 _EDGE_TILT = 0.4
 _LEAST_DOUBT = 1e-3  # so that among perfectly straight runs, the longest wins
 _CROOKED = 0.17  # a half-width beyond which a single slope is misleading
-_FLAT = 1e-9  # of the longest side: a set this thin along an axis has no extent there
+FLAT = 1e-9  # of the longest side: a set this thin along an axis has no extent there
 _FEWEST_BOXES = 80  # in a picture. With fewer, the grid's place matters more than the set.
 _PICTURE_RANGE = (
     4  # scales, which a picture's fit takes even with fewer boxes. Fewer earn a warning.
@@ -38,7 +38,7 @@ class Counts:
     """
 
     scales: Floats
-    counts: Ints
+    counts: Array
     run: slice
     d: int
     pen: float = 0.0
@@ -80,7 +80,7 @@ class Counts:
 
 def fitted_sides(extent: Floats) -> Floats:
     """A near-cube whose grid ends on the far side of the set along every axis."""
-    extent = np.where(extent > _FLAT * extent.max(), extent, extent.max())
+    extent = np.where(extent > FLAT * extent.max(), extent, extent.max())
     return extent * 2 ** np.round(np.log2(extent.max() / extent))
 
 

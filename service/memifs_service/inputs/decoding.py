@@ -61,19 +61,23 @@ def _array(path: Path, as_voxels: bool) -> Decoded:
         array = np.asarray(np.load(path, mmap_mode="r"))
     except (ValueError, EOFError, OverflowError):
         raise InputError("the picture is not a readable .npy array") from None
-    if array.ndim not in (2, 3) or array.dtype.kind not in "biuf" or not array.size:
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"a picture's array holds real numbers, not {array.dtype}")
+    if array.ndim not in (2, 3) or not array.size:
         raise InputError(
             f"a picture is a 2D or 3D array of numbers, not one of shape {array.shape}"
         )
     check_limit("decoded_pixels", array.size, "the picture has {} pixels")
     if array.ndim == 2:
         return Decoded(array[None, ..., None], "array")
+    if len(array) in (3, 4) and array.shape[2] >= _FEWEST_PAGES:  # channels first, as in PyTorch
+        array = np.moveaxis(array, 0, -1)
     if array.shape[2] == 1:
         return Decoded(array[None], "array")
     if array.shape[2] in (3, 4):
         alpha = array[None, ..., 3] if array.shape[2] == 4 else None
         return Decoded(array[None, ..., :3], "array of colours", alpha)
-    if as_voxels or len(array) == 1:
+    if (as_voxels and len(array) >= _FEWEST_PAGES) or len(array) == 1:
         return Decoded(array[..., None], "array")
     return Decoded(array[:1, ..., None], "array", warnings=[_first_of(len(array))])
 

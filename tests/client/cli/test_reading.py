@@ -85,3 +85,17 @@ def test_an_option_with_no_effect_is_warned_of(run, command, flags):
     for flag in flags:
         assert f"{flag} has no effect" in result.stderr
         assert any(f"{flag} has no effect" in note for note in result.json["warnings"])
+
+
+def test_a_column_of_letters_may_have_a_heading(client, tmp_path):
+    (tmp_path / "a.csv").write_text("state\n" + "U\nD\nD\n" * 100)
+    found = client.words(tmp_path / "a.csv", 2)
+    assert (found.alphabet, found.length, found.forbidden) == ("DU", 300, ("UU",))
+
+
+def test_unix_times_may_run_backwards(client, tmp_path):
+    rows = (f"{1_700_000_000 - 86_400 * k},{100 - k}.5\n" for k in range(40))
+    (tmp_path / "a.csv").write_text("unix,close\n" + "".join(rows))
+    with pytest.warns(memifs.MemifsWarning, match="newest to oldest"):
+        found = client.words(memifs.Series(tmp_path / "a.csv", "close", bins=2), 2)
+    assert found.forbidden == ("21",)

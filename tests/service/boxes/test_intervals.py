@@ -40,3 +40,9 @@ def test_the_lorenz_attractor(client):
 def test_a_normal_cloud_is_too_uneven(client):
     found = client.boxcount(np.random.default_rng(0).normal(size=(100_000, 2)))
     assert "too uneven" in found.warnings[-1]
+
+
+def test_axes_in_different_units(client):
+    walk = np.random.default_rng(1).normal(size=200_000).cumsum()
+    found = client.boxcount(np.c_[np.arange(len(walk)), walk])
+    assert found.low <= 1.5 <= found.high and "scaled to fit" in found.warnings[0]

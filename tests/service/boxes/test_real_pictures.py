@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFilter
 
 import memifs
-from support import reference
+from support import brute, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::memifs.MemifsWarning")
 
@@ -47,6 +47,9 @@ PICTURES = {
     "broad frame": framed(15),
     "axes of a plot": framed(2, gap=12),
     "light frame": framed(3, ink=255, paper=0),
+    "a dark panel": np.pad(painted(230, 40)[20:-20, 20:-20], 20, constant_values=255),
+    "a scanner's edge": changed(painted(0, 255), np.s_[:, :12], 30),
+    "a strip of no data": changed(painted(1, 0), np.s_[:15], 255),
     "a transparent corner": changed(painted([0, 0, 0, 255], [255] * 4), np.s_[:3, :3], 0),
     "a transparent margin": changed(painted([0, 0, 0, 255], [255] * 4), np.s_[:25], 0),
     "transparent paper": painted([9, 9, 9, 255], [0, 0, 0, 0]),
@@ -117,6 +120,23 @@ def test_a_set_that_is_dust_is_not_swept_away(client):
 def test_a_carpet_has_no_frame(client):
     carpet = np.pad(reduce(np.kron, [[[1, 1, 1], [1, 0, 1], [1, 1, 1]]] * 5), 9) > 0
     assert client.boxcount(Image.fromarray(~carpet)).all_counts[-1] == 8**5
+
+
+def test_a_set_that_runs_round_the_edge_is_the_ink(client):
+    cells = brute.cells(brute.Language(4, [(0, 3), (1, 2), (2, 1), (3, 0)]), 8) > 0
+    found = client.boxcount(Image.fromarray(~cells))
+    assert found.all_counts[-1] == 4 * 3**7
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_ball_has_the_dimension_of_its_space(client, d):
+    ball = (np.square(np.indices((90,) * d) - 44.5).sum(axis=0)) < 40**2
+    found = client.boxcount(ball)
+    assert found.high == d and "strokes" not in found.method
+
+
+def test_colours_may_come_first_in_an_array(client):
+    assert client.boxcount(np.stack([painted(9, 250)] * 3)).all_counts[-1] == 3**8
 
 
 def snowflake(steps):

@@ -26,6 +26,8 @@ _LINE_OF_NUMBERS = re.compile(r"(?m)^[\s.+-]*\d[\d\s.,eE+-]*\n")  # which is no 
 _MEASURED = re.compile(
     r"\D{0,3}?(?:[+-]\d+|[+-]?(?:\d*+\.\d+|\d++\.|\d++(?=[eE]))(?:[eE][+-]?\d+)?)"
 )
+_TITLED_SYMBOLS = re.compile(r"(\w{2,40})(\n(?:[^\W\d]\n){2,}+[^\W\d]?\s*)")  # a column of letters
+_PRINTED_LIST = re.compile(r"\s*(?:array\()?\[(?:1\] +| *)[+-]?\d++\.")
 _MISSING = ("na", "nan", "null")
 _LEAST_SHARE_OF_ROWS = 0.8  # that hold a number, in a table; the rest may be gaps or remarks
 _WIDEST_NUMBER = 15  # digits, which is all that a double holds
@@ -37,9 +39,9 @@ class Content:
     """What a file holds.
 
     Attributes:
-        kind: "records" of the format `form`; the "expansion" of one number, which begins after
-            `start` characters; "numbers"; "digits", which are symbols unless the user says that
-            they are numbers; or other "text".
+        kind: "records" of the format `form`; the "expansion" of one number; "numbers"; "digits",
+            which are symbols unless the user says that they are numbers; or other "text".
+        start: The characters of any heading before the symbols.
         symbols: The characters that its start has, less separators.
         doubt: A warning for a user who has not said how to read it, or "".
     """
@@ -71,6 +73,15 @@ def content_of(path: Path) -> Content:
     number = _EXPANSION.fullmatch(head)
     if number and not _LINE_OF_NUMBERS.search(number["above"]):
         return Content("expansion", start=number.end("above"), symbols=symbols)
+    if (titled := _TITLED_SYMBOLS.fullmatch(head)) and not set(titled[1]) <= set(titled[2]):
+        return Content(
+            "text", start=titled.end(1), symbols=frozenset(SEPARATORS.sub("", titled[2]))
+        )
+    if _PRINTED_LIST.match(head):
+        raise InputError(
+            f"{path}: this is a list as Python or R prints it, which may be cut short; save it "
+            "with one number to a line, as numpy.savetxt or write.csv do"
+        )
     if ending(path) in TABLE_ENDINGS:
         return Content("numbers" if re.search(r"\d", head) else "text", symbols=symbols)
     lines = [line for line in head.translate(MINUS_SIGNS).split("\n") if SEPARATORS.sub("", line)]

@@ -40,7 +40,9 @@ def read_sequence(
     if content.kind == "records":
         return read_residues(path, content.form, alphabet, account)
     if alphabet and content.symbols <= set(alphabet):
-        content = Content("text")  # even a point is a symbol, if the alphabet has it
+        content = Content(
+            "text", start=content.start * (content.kind == "text")
+        )  # even a point is a symbol, if the alphabet has it
     if not alphabet or names_the_bases(alphabet):
         found = _symbols_in(path, content)
         is_spelt_out = alphabet and found <= set(alphabet)
@@ -49,6 +51,8 @@ def read_sequence(
         if content.kind == "numbers" and not alphabet:
             account.warnings.append(f"{path}: it seems to hold numbers, but was read as characters")
         alphabet = alphabet or "".join(sorted(found))
+    if content.kind == "text" and content.start:
+        account.facts.append("a heading skipped")
     account.facts += [content.name, f"symbols {alphabet}"]
     return alphabet, _encoded_file(path, content, alphabet)
 

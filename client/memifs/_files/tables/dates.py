@@ -12,12 +12,17 @@ _FORMS = (
 )
 _TIME = re.compile(r"[ T](\d\d?):(\d\d)(?::(\d\d))?(?:\.\d+)? ?([AP]M)?.*", re.IGNORECASE)
 _DATE_HEADING = re.compile(r"dat[eau]|time|day", re.IGNORECASE)
+_EPOCH_HEADING = re.compile(r"dat[eau]|time|unix|epoch", re.IGNORECASE)
+_EPOCH = re.compile(r"\d{9,19}(?:\.\d+)?")  # Unix time, in seconds or down to nanoseconds
 
 
 def is_newest_first(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
     """Whether the first column of dates falls, under every reading that puts it in order."""
     for column, name in enumerate(names):
         cells = [row[column] for row in rows if column < len(row) and re.search(r"\d", row[column])]
+        if cells and _EPOCH_HEADING.search(name) and all(map(_EPOCH.fullmatch, cells)):
+            seconds = list(map(float, cells))
+            return seconds[0] > seconds[-1] and seconds == sorted(seconds, reverse=True)
         if not cells or (cells[0].isdecimal() and not _DATE_HEADING.search(name)):
             continue  # 20200131 may be a count
         readings = [times for form in _FORMS if (times := _times(cells, form))]

@@ -13,6 +13,7 @@ _SPECK, _SPECK_SHARE = 12, 0.002  # a speck has at most 12 pixels, or this share
 _FIGURE_SHARE = 0.2  # of the ink must be left, or it is all dust
 _LONELY = 8  # pixels: dust with no other this near may be dirt
 _FEWEST_TO_JUDGE = 12  # specks, to tell whether they are scattered
+_FEWEST_AMONG_DUST = 40  # more, where the figure is dust too, and has strays of its own
 _SCATTERED = 0.85  # of the cells that so many random points would fill
 _STRAY = 1 / 32  # of the picture: how far from the figure a few specks must be
 
@@ -59,7 +60,10 @@ def _remove_specks(ink: Bools) -> int:
         # Dirt is as often alone as a random spot would be. A figure's own crumbs keep by it.
         is_dirt = has_figure and is_lonely.sum() >= (around == 0).mean() * is_speck.sum() / 2
         is_speck = is_speck if is_dirt else is_lonely
-        is_rare = is_dirt or sizes[is_speck].sum() < _FIGURE_SHARE * len(places)
+        is_rare = is_dirt or (
+            is_speck.sum() >= _FEWEST_AMONG_DUST
+            and sizes[is_speck].sum() < _FIGURE_SHARE * len(places)
+        )
         if not (is_rare and _are_scattered(spots[:, is_speck], ink.shape)):
             return 0
     ink.flat[places[is_speck[part]]] = False

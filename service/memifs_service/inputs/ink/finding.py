@@ -15,7 +15,8 @@ from memifs_service.inputs.ink.levels import (
     remove_hot_pixels,
     sample,
 )
-from memifs_service.inputs.ink.sides import ink_is_light, inside_frame
+from memifs_service.inputs.ink.page import find_page
+from memifs_service.inputs.ink.sides import ink_is_light, inside_frame, is_in_doubt
 
 _OWN_ROUNDING = 1  # by which a picture from memifs may miss its own background
 _MID_LEVEL = 128  # of an 8-bit channel
@@ -24,6 +25,7 @@ _VISIBLE = 1 / 8  # of a channel's range: less contrast on a page is no drawing
 
 # These trade faint ink that is lost against noise that is counted.
 _FAINTEST = 0.08  # of the greatest contrast, on a flat background
+_FAINT_ACROSS = 0.25  # of the greatest contrast, on the far side of the background from the ink
 _NOISE_FLOOR = 4  # standard deviations, which 3 pixels in 100,000 of normal noise pass
 _SMOOTHED_BELOW = 8  # ink that is fewer deviations from its background is smoothed first
 _HALO, _HALO_WINDOW = 0.5, 5  # a pixel under this share of the strongest near it is a soft edge
@@ -57,10 +59,25 @@ def find_ink(
             return values, "positive values"
     if gaps is not None:
         pixels = np.where(gaps[..., None], _filling(pixels, gaps, choice), pixels)
+    ink, window = np.zeros(pixels.shape[:-1], bool), np.s_[:, :]
+    if len(pixels) == 1 and not keep_all and (page := find_page(levels_of(pixels)[0][0])):
+        window = page[0]
+        picture.warnings.append(f"removed {page[1]}; to count everything, use keep-all")
+        picture.facts.append(f"without {page[1]}")
+    pixels = pixels[:, *window]
     if threshold is None:
-        ink, description = _by_contrast(pixels, choice, picture, keep_all)
+        ink[:, *window], description = _by_contrast(pixels, choice, picture, keep_all)
     else:
-        ink, description = _by_threshold(brightness(pixels), threshold, choice)
+        ink[:, *window], description = _by_threshold(brightness(pixels), threshold, choice)
+    if (
+        choice == "auto"
+        and ink.size == pixels[..., 0].size
+        and is_in_doubt(_flat(ink), description.startswith(("light", "levels above")))
+    ):
+        picture.warnings.append(
+            f"no margin shows which side is the figure; {description} were taken, so name the ink "
+            "if that is wrong"
+        )
     return (ink if gaps is None else ink & ~gaps), description
 
 
@@ -158,8 +175,11 @@ def _by_contrast(pixels: Array, choice: str, picture: Decoded, keep_all: bool) -
         contrast = (levels - np.float32(background[0])) * (1 if is_light else -1)
     else:
         contrast = _distance(pixels, background)
-        if choice != "auto" and not is_hue:
-            contrast[(levels > brightness(background[None])[0]) != is_light] = 0
+        if not is_hue:  # on the other side lie a plot's grid lines, unless they are strong
+            is_across = (levels > brightness(background[None])[0]) != is_light
+            contrast[
+                is_across & ((choice != "auto") | (contrast < _FAINT_ACROSS * contrast.max()))
+            ] = 0
     if is_hot is not None:
         contrast[is_hot] = 0
     kind = "coloured" if is_hue else "light" if is_light else "dark"

@@ -104,6 +104,6 @@ def remove_hot_pixels(levels: Array) -> int:
 def _are_lone(mask: Bools) -> bool:
     count = np.count_nonzero(mask)
     if count <= _HANDFUL or count > _HOT_SHARE * mask.size:
-        return 0 < count <= min(_HANDFUL, _HOT_SHARE * mask.size)
+        return bool(0 < count <= min(_HANDFUL, _HOT_SHARE * mask.size))
     pairs = np.count_nonzero(mask[..., 1:] & mask[..., :-1])
-    return pairs + np.count_nonzero(mask[:, 1:] & mask[:, :-1]) < _HOT_PAIRS * count
+    return bool(pairs + np.count_nonzero(mask[:, 1:] & mask[:, :-1]) < _HOT_PAIRS * count)

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from memifs_service.arrays import Bools
+from memifs_service.arrays import Array, Bools
 
 # Telling which of light and dark is the background.
 _MIXED_BORDER = (0.05, 0.95)  # if the light share of the border is between these, it tells nothing
-_SMALL_BLOCKS, _LARGE_BLOCKS = 64, 8  # to the picture's side, for lace and for its holes
-_SMALLEST_BLOCK = 4  # pixels
-_FRAME = 2  # pixels round the edge that may be only a drawn frame
-_LEAST_LACE_SHARE = 0.25  # of the pixels within that frame
+_SMALL_BLOCKS, _SMALLEST_BLOCK = 64, 4  # a solid patch is this part of the side, and pixels
+_LEAST_LACE = 0.005  # of the figure's box must have the edge's colour, or that is only a margin
+_NO_MARGIN, _NEARLY_HALF = 0.97, 0.3  # a figure that spans so much, and fills so much, is in doubt
 
-_FRAME_REACH = 0.25  # of the picture: how far in a frame may begin, past a plot's labels
-_LONG_LINE = 0.6  # of the picture's width, for a row to be tried as a frame's side
+_FRAME_REACH = 0.4  # of the picture: how far in a frame may begin, past a plot's labels
+_LONG_LINE, _SHORTEST_SIDE = 0.9, 0.2  # a frame's side is this share of the fullest row, and of any
 _WHOLE_SIDE = 0.97  # of a frame's side must be there. JPEG can nibble the rest.
 # Just inside a frame there is paper, but for ticks and the figure's tips. Inside a carpet's edge,
 # or a line of any fractal, more of the set branches off.
@@ -38,7 +37,10 @@ def inside_frame(mask: Bools) -> Window | None:
         return None
     window = np.s_[top : bottom + 1, left : right + 1]
     inner = mask[window][_SOFT_EDGE:-_SOFT_EDGE, _SOFT_EDGE:-_SOFT_EDGE]
-    if min(inner.shape) < _SMALLEST_BLOCK or not inner.any() or _edge(inner).mean() > _CLEAR_INSIDE:
+    if min(inner.shape) < _SMALLEST_BLOCK or not inner.any():
+        return None
+    beside = sorted(line.mean() for line in (inner[0], inner[-1], inner[:, 0], inner[:, -1]))
+    if beside[1] > _CLEAR_INSIDE:  # a figure may lie along two of the sides
         return None
     is_broad = mask[: top - 1].all(axis=1).sum() > _THIN_FRAME * len(mask)
     return None if is_broad and inner.mean() > _FULLEST_INSIDE else window
@@ -46,7 +48,8 @@ def inside_frame(mask: Bools) -> Window | None:
 
 def _between_lines(mask: Bools) -> slice | None:
     """The rows between the outermost bands of long lines, if each band begins near an end."""
-    is_line = np.count_nonzero(mask, axis=1) > _LONG_LINE * mask.shape[1]
+    filled = np.count_nonzero(mask, axis=1)
+    is_line = filled > max(_LONG_LINE * filled.max(), _SHORTEST_SIDE * mask.shape[1])
     ends = []
     for lines in is_line, is_line[::-1]:
         first = int(lines.argmax())
@@ -67,26 +70,38 @@ def ink_is_light(light: Bools) -> bool:
     if _MIXED_BORDER[0] < light_share < _MIXED_BORDER[1]:
         return bool(np.count_nonzero(light) < light.size / 2)
     border_is_light = bool(light_share > 0.5)
-    if light.ndim == 2 and _is_lace(light if border_is_light else ~light):
-        return border_is_light
-    return not border_is_light
+    return border_is_light == _is_lace(light if border_is_light else ~light)
+
+
+def is_in_doubt(ink: Bools, is_light: bool) -> bool:
+    """Whether the other side may as well be the figure, since no margin shows the background."""
+    spans = min(each.stop - each.start for each in _box_of(ink)) / min(ink.shape)
+    by_border = _edge(ink).mean() <= _MIXED_BORDER[0]
+    return spans > _NO_MARGIN and bool((is_light and by_border) or ink.mean() > _NEARLY_HALF)
+
+
+def _box_of(mask: Bools) -> tuple[slice, ...]:
+    axes = set(range(mask.ndim))
+    used = (np.flatnonzero(mask.any(axis=tuple(axes - {axis}))) for axis in sorted(axes))
+    return tuple(slice(each[0], each[-1] + 1) if len(each) else slice(0, 0) for each in used)
 
 
 def _is_lace(mask: Bools) -> bool:
-    """Whether the pixels are a carpet that fills the picture, and so runs round its edge too.
+    """Whether the pixels are a set that fills the picture, and so runs round its edge too.
 
-    Unlike a background, a carpet has no solid patch, though it is widespread and has large holes.
+    Unlike a background, such a set has no solid patch, and unlike a margin it is found within.
     """
-    return bool(
-        not _has_block(mask, _SMALL_BLOCKS)
-        and _has_block(~mask, _LARGE_BLOCKS)
-        and mask[_FRAME:-_FRAME, _FRAME:-_FRAME].mean() > _LEAST_LACE_SHARE
-    )
+    within = mask[_box_of(~mask)]
+    side = min(max(min(mask.shape) // _SMALL_BLOCKS, _SMALLEST_BLOCK), *mask.shape)
+    if not within.size or has_block(mask, side):
+        return False
+    return bool(within.mean() > _LEAST_LACE and has_block(~mask, 2 * side))
 
 
-def _has_block(mask: Bools, parts: int) -> bool:
-    """Whether the mask fills some square of a grid with so many `parts` to the shorter side."""
-    side = min(max(min(mask.shape) // parts, _SMALLEST_BLOCK), *mask.shape)
-    rows, columns = mask.shape[0] // side, mask.shape[1] // side
-    blocks = mask[: rows * side, : columns * side].reshape(rows, side, -1).all(axis=1)
-    return bool(blocks.reshape(rows, columns, side).all(axis=2).any())
+def has_block(values: Array, side: int) -> bool:
+    """Whether some block of a grid, with so many cells to a side, holds no zero."""
+    for _ in range(values.ndim):
+        blocks = len(values) // side
+        values = values[: blocks * side].reshape(blocks, side, *values.shape[1:]).all(axis=1)
+        values = np.moveaxis(values, 0, -1)
+    return bool(values.any())
