@@ -65,8 +65,7 @@ class PixelBoxes:
 
     def has_solid_part(self) -> bool:
         """Whether the ink fills some block that is too large to be a pen's mark."""
-        side = max(max(self._mass.shape) // _THICK_SHARE = 0.9  # of the ink; the rest may be the tips of strokes
-_SOLID_PARTS, _SMALLEST_SOLID)
+        side = max(max(self._mass.shape) // _SOLID_PARTS, _SMALLEST_SOLID)
         if min(self._mass.shape) < side:
             return False
         return has_block(self._mass, side)
