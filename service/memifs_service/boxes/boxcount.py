@@ -41,7 +41,7 @@ _LONE_SHARE = 0.075  # where more of the boxes hold one point, about as many wer
 _PEN_DOUBT = 0.1  # of a pen's width, by which its estimate errs
 _THIN_PEN, _BROAD_PEN = 0.3, 2  # pixels beyond the first: none to speak of; and worth a warning
 _FINEST_SCALES = 2  # the pixels alone may bend these, so to leave them out is no news
-_FEWEST_TO_PICK_FROM = 9  # scales. Among fewer, the straightest run is straight by chance.
+_FEWEST_TO_PICK_FROM = 9  # scales. Among fewer, a straight run or a grid's gap is chance.
 _GRID_SHARE, _GRID_DOUBT = 1 / 3, 0.7  # of the gap between the slopes on two kinds of grid
 _GAP_TO_BEND = 2  # the gap counts up to so many half-widths, since flattery bends the line
 _PERFECT = 0.005  # a half-width. A set that gives less lines up with the grid.
@@ -203,13 +203,14 @@ def count_picture(ink: Ink, asked: Request) -> BoxCount:
         gap = math.copysign(min(abs(gap), _GAP_TO_BEND * found.half_width()), gap)
     from_pen = abs(found.slope() - replace(found, pen=found.pen * (1 - _PEN_DOUBT)).slope())
     doubt = math.hypot(_data_doubt(found, is_picked=is_picked) + from_pen, _GRID_DOUBT * gap)
-    result = _result(found, asked, doubt, _GRID_SHARE * gap)
+    move = _GRID_SHARE * gap * (len(counts) >= _FEWEST_TO_PICK_FROM)
+    result = _result(found, asked, doubt, move)
     notes = ink.warnings + result.warnings + _picture_warnings(found, asked)
     if is_solid and result.high < found.d:
         result = replace(result, high=float(found.d))
         notes += (f"part of the ink is solid, which has dimension {found.d}; try its outline",)
     methods = [f"the fit allows for strokes {found.pen + 1:.1f} pixels wide"] * bool(found.pen)
-    methods += [f"shifted grids move the slope by {_GRID_SHARE * gap:+.3f}"] * bool(gap)
+    methods += [f"shifted grids move the slope by {move:+.3f}"] * bool(move)
     result = replace(
         result, ink=ink.description, read_as=ink.read_as, method="; ".join(methods), warnings=notes
     )

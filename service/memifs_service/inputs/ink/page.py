@@ -3,7 +3,7 @@
 import numpy as np
 
 from memifs_service.arrays import Array, Bools
-from memifs_service.inputs.ink.sides import Window, has_block
+from memifs_service.inputs.ink.sides import Window, edge_of, has_block
 
 _DIFFERENT = 0.06  # of the range of levels: a panel differs from the margin by at least this
 _DRAWN = 0.2  # and a drawing from its panel, or a band from the page, by this
@@ -25,7 +25,11 @@ def find_page(levels: Array) -> tuple[Window, str] | None:
     is_off = np.abs(levels - usual) > _DRAWN * span
     top, bottom, left, right = map(_band, (is_off, is_off[::-1], is_off.T, is_off.T[::-1]))
     window = np.s_[top : len(levels) - bottom, left : levels.shape[1] - right]
-    if 0 < np.count_nonzero([top, bottom, left, right]) < 4 and np.ptp(levels[window]):
+    if (
+        0 < np.count_nonzero([top, bottom, left, right]) < 4
+        and np.ptp(levels[window])
+        and edge_of(is_off[window]).mean() < 1 - _PLAIN
+    ):
         return window, "a band along the edge"
     return None
 
@@ -40,7 +44,7 @@ def _band(is_off: Bools) -> int:
 
 def _panel(levels: Array, span: float) -> Window | None:
     """A filled rectangle on a plain margin, with something drawn on it."""
-    edge = np.r_[levels[0], levels[-1], levels[:, 0], levels[:, -1]]
+    edge = edge_of(levels)
     if (abs(edge - np.median(edge)) <= _DIFFERENT * span).mean() < _PLAIN:
         return None
     is_off = np.abs(levels - np.median(edge)) > _DIFFERENT * span
@@ -49,6 +53,11 @@ def _panel(levels: Array, span: float) -> Window | None:
     inner, filled = levels[window], is_off[window]
     margins = rows[0], columns[0], len(levels) - rows[1], levels.shape[1] - columns[1]
     if max(margins) <= _SPINE:  # that is a frame, or the edge of a set that fills the picture
+        return None
+    around = np.pad(is_off, 2 * _SPINE)[
+        rows[0] : rows[1] + 4 * _SPINE, columns[0] : columns[1] + 4 * _SPINE
+    ]
+    if edge_of(around).mean() > 1 - _PLAIN:  # a filled shape goes on beyond its fullest lines
         return None
     if inner.size < _SMALLEST_PANEL * levels.size or min(inner.shape) < 2 * _PANEL_BLOCKS:
         return None

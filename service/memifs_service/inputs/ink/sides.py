@@ -59,14 +59,14 @@ def _between_lines(mask: Bools) -> slice | None:
     return slice(ends[0], len(mask) - ends[1]) if sum(ends) < len(mask) else None
 
 
-def _edge(mask: Bools) -> Bools:
+def edge_of(mask: Array) -> Array:
     """The pixels round the edge of a picture, or on the faces of a stack."""
     return np.concatenate([mask.take([0, -1], axis).ravel() for axis in range(mask.ndim)])
 
 
 def ink_is_light(light: Bools) -> bool:
     """A colour that runs all round the edge is the background. Otherwise the rarer is ink."""
-    light_share = _edge(light).mean()
+    light_share = edge_of(light).mean()
     if _MIXED_BORDER[0] < light_share < _MIXED_BORDER[1]:
         return bool(np.count_nonzero(light) < light.size / 2)
     border_is_light = bool(light_share > 0.5)
@@ -76,7 +76,7 @@ def ink_is_light(light: Bools) -> bool:
 def is_in_doubt(ink: Bools, is_light: bool) -> bool:
     """Whether the other side may as well be the figure, since no margin shows the background."""
     spans = min(each.stop - each.start for each in _box_of(ink)) / min(ink.shape)
-    by_border = _edge(ink).mean() <= _MIXED_BORDER[0]
+    by_border = edge_of(ink).mean() <= _MIXED_BORDER[0]
     return spans > _NO_MARGIN and bool((is_light and by_border) or ink.mean() > _NEARLY_HALF)
 
 
