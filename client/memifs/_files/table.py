@@ -38,8 +38,10 @@ def read_points(source: Path | NDArray[Any], account: Reading) -> Blocks:
     """
     kept, skipped, first_gap = 0, 0, 0
     for block in _read(source, None, account, series=False):
-        has_gap = np.isnan(block).any(axis=1)
-        if gaps := int(has_gap.sum()):
+        gaps = 0
+        if np.isnan(block).any():  # ten times as quick as to ask of each row
+            has_gap = np.isnan(block).any(axis=1)
+            gaps = int(has_gap.sum())
             first_gap = first_gap or kept + int(has_gap.argmax()) + 1
             block = block[~has_gap]
         kept, skipped = kept + len(block), skipped + gaps
