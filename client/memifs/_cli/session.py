@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,7 +64,13 @@ def read_tokens(file: Path | None) -> list[str]:
     if file is None:
         return os.environ.get("MEMIFS_TOKEN", "").split()
     with reading(file):
-        if not (tokens := read_text(file).split()):
+        tokens = []
+        for number, line in enumerate(read_text(file).splitlines(), 1):
+            words = list(takewhile(lambda word: not word.startswith("#"), line.split()))
+            if len(words) > 1:
+                raise InputError(f"line {number} has several words; start a remark with #")
+            tokens += words
+        if not tokens:
             raise InputError("the file has no token")
     return tokens
 

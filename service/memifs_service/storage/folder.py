@@ -57,12 +57,19 @@ class Folder:
         db = sqlite3.connect(
             self._path / "memifs.db", check_same_thread=False, isolation_level=None
         )
-        db.execute("PRAGMA synchronous = " + ("FULL" if durable else "OFF"))
+        # A commit deletes its journal, and only EXTRA forces that onto the disk too.
+        db.execute("PRAGMA synchronous = " + ("EXTRA" if durable else "OFF"))
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version > FORMAT_VERSION:
             db.close()
             raise InputError(
                 f"it has format version {version}, and this memifs reads version {FORMAT_VERSION}"
+            )
+        if not version and self.jobs.is_dir() and any(self.jobs.iterdir()):
+            db.close()
+            raise InputError(
+                f"memifs.db is empty or missing, but {self.jobs.name} holds jobs' files; "
+                "restore the database, or move those files away"
             )
         if not version:
             db.execute("PRAGMA auto_vacuum = FULL")  # so that deleting frees the allowance

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import memifs
+from memifs._cli.session import read_tokens
 from support.reference import case
 
 
@@ -99,3 +100,11 @@ def test_unix_times_may_run_backwards(client, tmp_path):
     with pytest.warns(memifs.MemifsWarning, match="newest to oldest"):
         found = client.words(memifs.Series(tmp_path / "a.csv", "close", bins=2), 2)
     assert found.forbidden == ("21",)
+
+
+def test_a_remark_in_a_token_file_is_no_token(tmp_path):
+    (tmp_path / "t").write_text("# tokens for the team\n\nfirst#1  # for scripts\nsecond\n")
+    assert read_tokens(tmp_path / "t") == ["first#1", "second"]
+    (tmp_path / "t").write_text("tokens for the team\n")
+    with pytest.raises(memifs.InputError, match="line 1 has several words"):
+        read_tokens(tmp_path / "t")

@@ -18,6 +18,7 @@ import memifs
 from memifs.v1 import render_pb2
 from memifs_service.rpc.server import Server
 from memifs_service.rpc.settings import Settings
+from memifs_service.storage.folder import Folder
 from scripts.server_process import ServerProcess, wait_for
 from support import reference
 
@@ -175,3 +176,12 @@ def test_a_newer_data_folder_is_refused_untouched(tmp_path):
     with pytest.raises(memifs.InputError, match="format version 2"):
         Server(Settings("127.0.0.1:0", tmp_path))
     assert (tmp_path / "memifs.db").read_bytes() == before
+
+
+def test_jobs_files_outlast_an_emptied_database(tmp_path):
+    (tmp_path / "memifs-jobs/j1").mkdir(parents=True)
+    (tmp_path / "memifs-jobs/j1/result").write_bytes(b"a day's work")
+    (tmp_path / "memifs.db").touch()
+    with pytest.raises(memifs.InputError, match="restore the database"):
+        Folder(tmp_path, 10**9)
+    assert (tmp_path / "memifs-jobs/j1/result").exists()
