@@ -38,7 +38,7 @@ def outcomes(client: memifs.Client, numbers: Iterable[int]) -> list[Outcome]:
 
 def main(_: Path) -> None:
     with memifs.Client() as client:
-        found = outcomes(client, range(corpus.HALF, 2 * corpus.HALF))
+        found = outcomes(client, corpus.JUDGED)
     heading(
         "Box counts of inputs of known dimension",
         *("Inputs", "Number", "Hold", "Hold or warn", "Warn", "Median error", "Median half-width"),

@@ -230,9 +230,8 @@ KINDS: dict[str, tuple[Callable[[Generator], tuple[str, Any, float]], bool]] = {
     "JPEG pictures": (_jpeg, False),
     "noisy pictures": (_noisy, False),
 }
-HALF = 16 * len(
-    KINDS
-)  # the estimator was tuned on the inputs below this, and is judged on the next
+# The estimator has been tuned on inputs below 320. Tuning on the judged ones would spoil them.
+JUDGED = range(320, 480)
 
 
 def item(number: int) -> Item:

@@ -1,6 +1,6 @@
 """The box dimension of a model, a picture or points. Each lays its grid to fit what it counts.
 
-The constants for data were chosen on the first half of the corpus in benchmarks/harness.
+The constants for data were chosen on the first inputs of the corpus in benchmarks/harness.
 """
 
 import math

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from memifs_service.rendering import render
 
 _PROGRESS_SECONDS = 0.1  # often enough for a smooth progress bar
+_PROGRESS_STEP, _IDLE_SECONDS = 0.01, 2  # a smaller step is told this seldom, to spare the host
 _LONGEST_REQUEST_ID = 200  # ample for a UUID, and small beside a job's record
 
 
@@ -122,15 +123,18 @@ class Servicer(Analyses, service_pb2_grpc.MemifsServiceServicer):
         with self.resources.streams.slot(), renderer.folder.temporary() as folder:
             with self.resources.compute.slot():
                 backend, note = renderer.backend_for(options)
-                planned, told = self._plan(request, options, backend), 0.0
+                planned, told, shown = self._plan(request, options, backend), 0.0, 0.0
                 yield render_pb2.RenderResponse(progress=0)
                 with (
                     closing(renderer.scratch_aggregate(planned, folder)) as aggregate,
                     closing(renderer.write(planned, aggregate, folder / "result")) as steps,
                 ):
                     for done in steps:
-                        if time.monotonic() > told + _PROGRESS_SECONDS:
-                            told = time.monotonic()
+                        pause = (
+                            _PROGRESS_SECONDS if done > shown + _PROGRESS_STEP else _IDLE_SECONDS
+                        )
+                        if time.monotonic() > told + pause:
+                            told, shown = time.monotonic(), done
                             yield render_pb2.RenderResponse(progress=done)
                     report = planned.report(aggregate, note)
             self.resources.metrics.plotted(report.samples)

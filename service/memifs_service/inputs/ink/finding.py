@@ -28,6 +28,8 @@ _FAINTEST = 0.08  # of the greatest contrast, on a flat background
 _FAINT_ACROSS = 0.25  # of the greatest contrast, on the far side of the background from the ink
 _NOISE_FLOOR = 4  # standard deviations, which 3 pixels in 100,000 of normal noise pass
 _SMOOTHED_BELOW = 8  # ink that is fewer deviations from its background is smoothed first
+_RIPPLES = 0.2  # faint pixels to each strong one. Smoothed edges have fewer than JPEG leaves.
+_RIPPLE_HEIGHT, _RIPPLE_WINDOW = 0.4, 15  # of the strongest in a JPEG's block of 8, either way
 _HALO, _HALO_WINDOW = 0.5, 5  # a pixel under this share of the strongest near it is a soft edge
 
 
@@ -199,8 +201,9 @@ def _strong(contrast: Array, picture: Decoded) -> Bools:
     from skimage.filters import threshold_otsu
 
     floor, some = _FAINTEST * top, sample(contrast)
-    has_ripples = np.count_nonzero((some > 0) & (some <= floor)) > np.count_nonzero(some > floor)
-    if (sigma := noise(contrast)) or has_ripples or picture.format == "JPEG":
+    faint = np.count_nonzero((some > 0) & (some <= floor))
+    has_ripples = faint > _RIPPLES * np.count_nonzero(some > top / 2)
+    if (sigma := noise(contrast)) or picture.format == "JPEG":
         is_clear = some > _NOISE_FLOOR * sigma
         if is_clear.any() and np.percentile(some[is_clear], 75) < _SMOOTHED_BELOW * sigma:
             contrast = ndimage.gaussian_filter(contrast, 1)
@@ -211,6 +214,9 @@ def _strong(contrast: Array, picture: Decoded) -> Bools:
             )
         paper = float(np.median(some[some <= max(floor, 2 * sigma)])) if some.min() <= floor else 0
         floor = max(float(threshold_otsu(some.ravel())), paper + _NOISE_FLOOR * sigma, floor)
+    elif has_ripples:  # as when a JPEG has been saved again in another format
+        block = np.minimum(contrast.shape, _RIPPLE_WINDOW)
+        contrast = contrast * (contrast > _RIPPLE_HEIGHT * ndimage.maximum_filter(contrast, block))
     checkpoint()
     nearby = ndimage.maximum_filter(contrast, np.minimum(contrast.shape, _HALO_WINDOW))
     return np.asarray((contrast > floor) & (contrast >= _HALO * nearby))
