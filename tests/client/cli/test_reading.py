@@ -88,8 +88,9 @@ def test_an_option_with_no_effect_is_warned_of(run, command, flags):
         assert any(f"{flag} has no effect" in note for note in result.json["warnings"])
 
 
-def test_a_column_of_letters_may_have_a_heading(client, tmp_path):
-    (tmp_path / "a.csv").write_text("state\n" + "U\nD\nD\n" * 100)
+@pytest.mark.parametrize("line", ["{}\n", '"{}"\n', " {} ,\n\n"])
+def test_a_column_of_letters_may_have_a_heading(client, tmp_path, line):
+    (tmp_path / "a.csv").write_text("".join(map(line.format, ["state", *"UDD" * 100])))
     found = client.words(tmp_path / "a.csv", 2)
     assert (found.alphabet, found.length, found.forbidden) == ("DU", 300, ("UU",))
 

@@ -12,7 +12,7 @@ from memifs._files.sequences.records import record_format
 from memifs._files.text import ending, open_text
 
 TABLE_ENDINGS = (".csv", ".tsv", ".npy")
-SEPARATORS = re.compile(r"[\s,;\x1a]+")  # between the symbols of plain text
+SEPARATORS = re.compile(r"[\s,;\x1a]+|\"(?=\w\")|(?<=\"\w)\"")  # and quotes round one symbol
 _HEAD = 1 << 16  # characters
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Perhaps a title and "pi =", and then one point among digits, which may be wrapped or grouped.
@@ -26,7 +26,8 @@ _LINE_OF_NUMBERS = re.compile(r"(?m)^[\s.+-]*\d[\d\s.,eE+-]*\n")  # which is no 
 _MEASURED = re.compile(
     r"\D{0,3}?(?:[+-]\d+|[+-]?(?:\d*+\.\d+|\d++\.|\d++(?=[eE]))(?:[eE][+-]?\d+)?)"
 )
-_TITLED_SYMBOLS = re.compile(r"(\w{2,40})(\n(?:[^\W\d]\n){2,}+[^\W\d]?\s*)")  # a column of letters
+_ONE_LETTER = re.compile(r'(?m)^[ \t,;"]*([^\W\d])[ \t,;"]*$')
+_FEWEST_LETTERS = 8  # lines of one letter, to be taken for a column
 _PRINTED_LIST = re.compile(r"\s*(?:array\()?\[(?:1\] +| *)[+-]?\d++\.")
 _MISSING = ("na", "nan", "null")
 _LEAST_SHARE_OF_ROWS = 0.8  # that hold a number, in a table; the rest may be gaps or remarks
@@ -73,17 +74,18 @@ def content_of(path: Path) -> Content:
     number = _EXPANSION.fullmatch(head)
     if number and not _LINE_OF_NUMBERS.search(number["above"]):
         return Content("expansion", start=number.end("above"), symbols=symbols)
-    if (titled := _TITLED_SYMBOLS.fullmatch(head)) and not set(titled[1]) <= set(titled[2]):
-        return Content(
-            "text", start=titled.end(1), symbols=frozenset(SEPARATORS.sub("", titled[2]))
-        )
+    if start := _start_of_letters(head):
+        return Content("text", start=start, symbols=frozenset(SEPARATORS.sub("", head[start:])))
     if _PRINTED_LIST.match(head):
         raise InputError(
             f"{path}: this is a list as Python or R prints it, which may be cut short; save it "
             "with one number to a line, as numpy.savetxt or write.csv do"
         )
     if ending(path) in TABLE_ENDINGS:
-        return Content("numbers" if re.search(r"\d", head) else "text", symbols=symbols)
+        if re.search(r"\d", head):
+            return Content("numbers", symbols=symbols)
+        doubt = f"{path}: it has no numbers, so every character is a symbol, any heading's too"
+        return Content("text", symbols=symbols, doubt=doubt * bool(re.search(r"[a-z]{3}", head)))
     lines = [line for line in head.translate(MINUS_SIGNS).split("\n") if SEPARATORS.sub("", line)]
     if len(head) == _HEAD and len(lines) > 1:
         lines.pop()  # it is cut short
@@ -91,6 +93,16 @@ def content_of(path: Path) -> Content:
     first = next((i for i in range(half) if _LINE_OF_NUMBERS.match(lines[i] + "\n")), half)
     kind, doubt = _kind_of_rows(lines[first:], is_alone=len(lines) == 1)
     return Content(kind, symbols=symbols, doubt=doubt and f"{path}: {doubt}")
+
+
+def _start_of_letters(head: str) -> int:
+    """Where a column of single letters begins beneath its heading, or 0 if there is no such."""
+    letters = list(_ONE_LETTER.finditer(head))
+    if len(letters) < _FEWEST_LETTERS:
+        return 0
+    start, used = letters[0].start(), {each[1] for each in letters}
+    is_column = len(SEPARATORS.sub("", head[start:]).strip('"')) <= len(letters) + 1
+    return start if is_column and set(SEPARATORS.sub("", head[:start])) - used else 0
 
 
 def _kind_of_rows(
