@@ -102,6 +102,6 @@ def has_block(values: Array, side: int) -> bool:
     """Whether some block of a grid, with so many cells to a side, holds no zero."""
     for _ in range(values.ndim):
         blocks = len(values) // side
-        values = values[: blocks * side].reshape(blocks, side, *values.shape[1:]).all(axis=1)
-        values = np.moveaxis(values, 0, -1)
+        full = values[: blocks * side].reshape(blocks, side, *values.shape[1:]).all(axis=1)
+        values = np.moveaxis(np.asarray(full), 0, -1)
     return bool(values.any())
