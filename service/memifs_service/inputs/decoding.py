@@ -5,17 +5,14 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from PIL import Image, ImageOps
 
 from memifs._core.errors import InputError, LimitError
 from memifs._core.limits import LIMITS, check_limit
 from memifs_service.arrays import Array
 from memifs_service.cancellation import checkpoint
-
-if TYPE_CHECKING:  # Pillow is loaded only for an image
-    from PIL.Image import Image
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _NPY_MAGIC = b"\x93NUMPY"
@@ -83,13 +80,10 @@ def _array(path: Path, as_voxels: bool) -> Decoded:
 
 
 def _image(path: Path, as_voxels: bool) -> Decoded:
-    from PIL.Image import DecompressionBombError
-    from PIL.Image import open as open_image
-
     try:
-        with warnings.catch_warnings(action="ignore"), open_image(path, formats=_FORMATS) as image:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
             return _pages(image, as_voxels)
-    except DecompressionBombError:
+    except Image.DecompressionBombError:
         raise LimitError(
             f"the picture is past the limit 'decoded_pixels', {LIMITS['decoded_pixels']:,}"
         ) from None
@@ -99,7 +93,7 @@ def _image(path: Path, as_voxels: bool) -> Decoded:
         raise InputError(f"the picture is damaged, or is none of {', '.join(_FORMATS)}") from None
 
 
-def _pages(image: "Image", as_voxels: bool) -> Decoded:
+def _pages(image: Image.Image, as_voxels: bool) -> Decoded:
     check_limit("decoded_pixels", image.width * image.height, "the picture has {} pixels")
     found = Decoded(np.empty(0), image.format or "")
     with suppress(KeyError, ValueError, TypeError):
@@ -126,7 +120,7 @@ def _pages(image: "Image", as_voxels: bool) -> Decoded:
     return found
 
 
-def _page_places(image: "Image") -> list[int]:
+def _page_places(image: Image.Image) -> list[int]:
     """A pyramid's smaller copies, and a camera's previews, are not pages."""
     count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
     if image.format != "TIFF":
@@ -140,10 +134,8 @@ def _page_places(image: "Image") -> list[int]:
     return places
 
 
-def _channels(image: "Image", *, keep_colour: bool) -> Array:
-    from PIL.ImageOps import exif_transpose
-
-    exif_transpose(image, in_place=True)
+def _channels(image: Image.Image, *, keep_colour: bool) -> Array:
+    ImageOps.exif_transpose(image, in_place=True)
     if image.mode.startswith(("I", "F")):  # more than 8 bits of grey
         return np.atleast_3d(np.asarray(image))
     if image.has_transparency_data:

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+import memifs
 from benchmarks import accuracy
 from benchmarks.harness import corpus
-from support import reference
+from support import brute, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::memifs.MemifsWarning")
 
@@ -42,7 +43,7 @@ def test_a_normal_cloud_is_too_uneven(client):
     assert "too uneven" in found.warnings[-1]
 
 
-def test_axes_in_different_units(client):
-    walk = np.random.default_rng(1).normal(size=200_000).cumsum()
-    found = client.boxcount(np.c_[np.arange(len(walk)), walk])
-    assert found.low <= 1.5 <= found.high and "scaled to fit" in found.warnings[0]
+@pytest.mark.parametrize("stretch", [100, 1e6])
+def test_axes_in_different_units(client, stretch):
+    found = client.boxcount(brute.chaos_game(memifs.load("gasket"), 100_000) * [stretch, 1])
+    assert found.low <= np.log2(3) <= found.high and "scaled to fit" in found.warnings[0]
