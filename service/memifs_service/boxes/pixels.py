@@ -8,7 +8,7 @@ from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.boxes.grids import Grid
 from memifs_service.boxes.masses import TOTAL_MASS, Masses
-from memifs_service.inputs.ink.sides import has_block
+from memifs_service.inputs.ink.sides import box_of, has_block
 
 _THIN = 1 / 8  # ink whose short side is less of its long one is a line, whose width means nothing
 _THICK_SHARE = 0.9  # of the ink; the rest may be the tips of strokes
@@ -19,10 +19,8 @@ class PixelBoxes:
     """Level 0 is one box over all the ink, and the last level is the pixels."""
 
     def __init__(self, backend: Backend, mass: Array) -> None:
-        axes = set(range(mass.ndim))
-        used = (np.flatnonzero(mass.any(axis=tuple(axes - {axis}))) for axis in sorted(axes))
         self._backend = backend
-        self._mass = mass[tuple(slice(each[0], each[-1] + 1) for each in used)]
+        self._mass = mass[box_of(mass)]
         values, self._scale = _for_kernels(self._mass)
         self._values = values.reshape(-1, *values.shape[-2:])
         self.levels = (max(self._mass.shape) - 1).bit_length()

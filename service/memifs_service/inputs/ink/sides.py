@@ -75,12 +75,13 @@ def ink_is_light(light: Bools) -> bool:
 
 def is_in_doubt(ink: Bools, is_light: bool) -> bool:
     """Whether the other side may as well be the figure, since no margin shows the background."""
-    spans = min(each.stop - each.start for each in _box_of(ink)) / min(ink.shape)
+    spans = min(each.stop - each.start for each in box_of(ink)) / min(ink.shape)
     by_border = edge_of(ink).mean() <= _MIXED_BORDER[0]
     return spans > _NO_MARGIN and bool((is_light and by_border) or ink.mean() > _NEARLY_HALF)
 
 
-def _box_of(mask: Bools) -> tuple[slice, ...]:
+def box_of(mask: Array) -> tuple[slice, ...]:
+    """The smallest window that holds every value but zero."""
     axes = set(range(mask.ndim))
     used = (np.flatnonzero(mask.any(axis=tuple(axes - {axis}))) for axis in sorted(axes))
     return tuple(slice(each[0], each[-1] + 1) if len(each) else slice(0, 0) for each in used)
@@ -91,7 +92,7 @@ def _is_lace(mask: Bools) -> bool:
 
     Unlike a background, such a set has no solid patch, and unlike a margin it is found within.
     """
-    within = mask[_box_of(~mask)]
+    within = mask[box_of(~mask)]
     side = min(max(min(mask.shape) // _SMALL_BLOCKS, _SMALLEST_BLOCK), *mask.shape)
     if not within.size or has_block(mask, side):
         return False
