@@ -18,6 +18,7 @@ from memifs_service.backends.native import NativeBackend
 
 _totals: defaultdict[str, float] = defaultdict(float)
 _lock = Lock()
+_LOG = os.dup(sys.stderr.fileno())  # the server wraps whatever else is written there
 
 
 def _meter(method: str, amounts: Callable[[float, Any], dict[str, float]]) -> None:
@@ -40,7 +41,7 @@ def _meter(method: str, amounts: Callable[[float, Any], dict[str, float]]) -> No
 def _report(*_: object) -> None:
     with _lock:
         line = json.dumps({"event": "meter", "seconds": time.process_time(), **_totals})
-    os.write(sys.stderr.fileno(), f"{line}\n".encode())
+    os.write(_LOG, f"{line}\n".encode())
 
 
 if __name__ == "__main__":

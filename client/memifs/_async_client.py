@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
@@ -13,19 +14,21 @@ from memifs._connection import Cancellation, Tls, cancellation
 
 P = ParamSpec("P")
 R = TypeVar("R")
+# How many calls of each kind run at once. The kinds are apart, so that no short call waits behind
+# long ones. Those that compute fit a server's default queue; the rest only wait for jobs.
+_THREADS = {"short": 16, "long": 16, "waiting": 4096}
 
 
 def _awaitable(
-    method: Callable[Concatenate[Client, P], R],
+    method: Callable[Concatenate[Client, P], R], kind: str = "short"
 ) -> Callable[Concatenate[AsyncClient, P], Coroutine[Any, Any, R]]:
     @wraps(method)
     async def call(self: AsyncClient, /, *args: P.args, **kwargs: P.kwargs) -> R:
         scope, context = Cancellation(), copy_context()
         context.run(cancellation.set, scope)
         try:
-            return await asyncio.to_thread(
-                context.run, partial(method, self._client, *args, **kwargs)
-            )
+            work = partial(context.run, method, self._client, *args, **kwargs)
+            return await asyncio.get_running_loop().run_in_executor(self._threads[kind], work)
         except asyncio.CancelledError:
             scope.cancel()
             raise
@@ -37,7 +40,8 @@ class AsyncClient:
     """`Client`'s calls as coroutines, with the same arguments, results and errors.
 
     Use it in an `async with` block, or await `close`. Cancelling a task cancels its work on the
-    server. Calls run on the loop's executor, since they also read and write files. So do callbacks.
+    server. Calls also read and write files, so they run on threads of the client's own, as do their
+    callbacks. The event loop's executor is left free.
 
     Args:
         server: "HOST:PORT". With None, a private server starts in this process, and all that it
@@ -60,6 +64,8 @@ class AsyncClient:
         timeout: float | None = None,
     ) -> None:
         self._client = Client(server, token=token, tls=tls, timeout=timeout)
+        # A pool starts its threads when they are needed, and ends them when it is dropped.
+        self._threads = {kind: ThreadPoolExecutor(count) for kind, count in _THREADS.items()}
 
     async def __aenter__(self) -> Self:
         return self
@@ -69,7 +75,7 @@ class AsyncClient:
 
     close = _awaitable(Client.close)
     info = _awaitable(Client.info)
-    selftest = _awaitable(Client.selftest)
+    selftest = _awaitable(Client.selftest, "long")
     create_model = _awaitable(Client.create_model)
     get_model = _awaitable(Client.get_model)
     list_models = _awaitable(Client.list_models)
@@ -82,20 +88,20 @@ class AsyncClient:
     spectrum = _awaitable(Client.spectrum)
     diagram = _awaitable(Client.diagram)
     export = _awaitable(Client.export)
-    boxcount = _awaitable(Client.boxcount)
-    words = _awaitable(Client.words)
-    forced_ifs = _awaitable(Client.forced_ifs)
-    infer = _awaitable(Client.infer)
-    distance = _awaitable(Client.distance)
-    collage = _awaitable(Client.collage)
-    fit = _awaitable(Client.fit)
-    render = _awaitable(Client.render)
-    render_array = _awaitable(Client.render_array)
-    render_file = _awaitable(Client.render_file)
+    boxcount = _awaitable(Client.boxcount, "long")
+    words = _awaitable(Client.words, "long")
+    forced_ifs = _awaitable(Client.forced_ifs, "long")
+    infer = _awaitable(Client.infer, "long")
+    distance = _awaitable(Client.distance, "long")
+    collage = _awaitable(Client.collage, "long")
+    fit = _awaitable(Client.fit, "long")
+    render = _awaitable(Client.render, "long")
+    render_array = _awaitable(Client.render_array, "long")
+    render_file = _awaitable(Client.render_file, "long")
     submit_job = _awaitable(Client.submit_job)
     get_job = _awaitable(Client.get_job)
     list_jobs = _awaitable(Client.list_jobs)
-    watch_job = _awaitable(Client.watch_job)
-    download_job = _awaitable(Client.download_job)
+    watch_job = _awaitable(Client.watch_job, "waiting")
+    download_job = _awaitable(Client.download_job, "waiting")
     cancel_job = _awaitable(Client.cancel_job)
     delete_job = _awaitable(Client.delete_job)

@@ -728,8 +728,13 @@ class Client:
             with transfer.output(path, chosen.format) as file:
                 return self._render(source, chosen, file, progress)
         job = self.submit_job(source, chosen.format, **options)
+
+        def observe(state: Job) -> None:
+            if progress:
+                progress(state.progress)
+
         try:
-            self.watch_job(job, lambda state: progress(state.progress) if progress else None)
+            self.watch_job(job, observe)
         except (KeyboardInterrupt, CancelledError):
             tidy_up(lambda: self.cancel_job(job))
             raise
@@ -748,8 +753,7 @@ class Client:
     ) -> Job:
         """Start a render that the server runs and keeps, and return at once.
 
-        Jobs run one at a time, oldest first. Follow one with `watch_job`, and fetch it with
-        `download_job`.
+        Small jobs pass large ones. Follow one with `watch_job`, and fetch it with `download_job`.
 
         Args:
             model: The model, in any form that `Client` lists.
@@ -804,6 +808,8 @@ class Client:
     ) -> Job:
         """Wait until a job is done, through restarts of the server.
 
+        If the job has to wait, as for room on the server's disk, a `MemifsWarning` says why.
+
         Args:
             job: A `Job`, or its id.
             observe: Called with the `Job` at the start, and then as it changes.
@@ -840,8 +846,7 @@ class Client:
         path, form = check_writable(Path(path)), self.get_job(job).format
         if format_of(path) != form:
             raise InputError(f"{path}: the job's format is {form}, so the file must end likewise")
-        done = self.watch_job(job)
-        transfer.download(self._connection, done, path)
+        done = transfer.download(self._connection, _id(job), path)
         assert done.report is not None
         return _with_warnings(done.report)
 

@@ -131,7 +131,7 @@ class Connection:
                 warnings.warn("the token travels unencrypted; use TLS", MemifsWarning, stacklevel=3)
         self.service = service_pb2_grpc.MemifsServiceStub(channel)
         self.operations: _Operations = operations_pb2_grpc.OperationsStub(channel)
-        self.close = weakref.finalize(self, _close, channel, stop)
+        self.close = weakref.finalize(self, _close, channel, stop, os.getpid())
 
     @contextmanager
     def _running(self, start: Callable[[], Call]) -> Iterator[Call]:
@@ -189,7 +189,11 @@ class Connection:
             yield from call
 
 
-def _close(channel: grpc.Channel, stop: Callable[[], None] | None) -> None:
+def _close(channel: grpc.Channel, stop: Callable[[], None] | None, owner: int) -> None:
+    if (
+        os.getpid() != owner
+    ):  # a forked child has none of the threads, and the files are not its own
+        return
     channel.close()
     if stop:
         stop()

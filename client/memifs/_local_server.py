@@ -16,7 +16,7 @@ def start_private() -> tuple[str, Callable[[], None]]:
 
 def serve(**settings: Any) -> None:
     """Run a server until it is signalled. The keywords are the fields of its `Settings`."""
-    from memifs_service.rpc import server
+    from memifs_service.rpc import process
     from memifs_service.rpc.settings import Settings
 
-    server.serve(Settings(**settings))
+    process.serve(Settings(**settings))

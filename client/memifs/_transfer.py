@@ -4,10 +4,12 @@ import hashlib
 import io
 import os
 import re
+import secrets
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,16 +18,17 @@ from google.longrunning import operations_pb2
 from numpy.typing import NDArray
 
 from memifs._connection import PATIENCE, Connection, retrying
-from memifs._core.errors import InputError, MemifsError, UnavailableError
+from memifs._core.errors import MemifsError, MemifsWarning, UnavailableError
 from memifs._core.files import replacing, writing
 from memifs._core.results import Job, RenderReport
 from memifs._core.wire import error_from_status, from_message
+from memifs._files.deepzoom import unpack
 from memifs.v1 import render_pb2
 
 Progress = Callable[[float], None]
 _JOB_PATIENCE = 300.0  # seconds to wait for a server to come back
 _PART_NAME_DIGITS = 16  # of the SHA-256, which tell one unfinished download from another
-_TILE_NAME = re.compile(r"image_files/(\d+/\d+_\d+\.png)")
+_DOWNLOAD_TRIES = 2  # the second starts afresh, in case what was kept of the first was at fault
 
 
 def receive(
@@ -65,27 +68,10 @@ def output(path: Path, form: str) -> Iterator[IO[bytes]]:
     if form == "dzi":
         with writing(path), tempfile.TemporaryFile(dir=path.parent) as archive:
             yield archive
-            _unpack(archive, path)
+            unpack(archive, path)
     else:
         with replacing(path) as file:
             yield file
-
-
-def _unpack(source: IO[bytes] | Path, path: Path) -> None:
-    """Only names of the expected form are taken from the archive, and only tiles are replaced."""
-    import zipfile
-
-    folder = path.with_name(path.stem + "_files")
-    with zipfile.ZipFile(source) as archive:
-        for stale in folder.glob("*/*.png"):
-            if _TILE_NAME.fullmatch(f"image_files/{stale.parent.name}/{stale.name}"):
-                stale.unlink()
-        for name in archive.namelist():
-            if tile := _TILE_NAME.fullmatch(name):
-                (folder / tile[1]).parent.mkdir(parents=True, exist_ok=True)
-                (folder / tile[1]).write_bytes(archive.read(name))
-        with replacing(path) as file, archive.open("image.dzi") as index:
-            shutil.copyfileobj(index, file)
 
 
 def job_of(operation: operations_pb2.Operation) -> Job:
@@ -101,12 +87,16 @@ def watch(
     connection: Connection, job_id: str, observe: Callable[[Job], None] | None, preview: bool
 ) -> Job:
     """Follow a job to its end. A server that has once answered is given time to restart."""
+    reasons: set[str] = set()
 
     def attempt(alive: Callable[[], None]) -> Job:
         request = render_pb2.WatchJobRequest(id=job_id, preview=preview)
         for message in connection.stream(connection.service.WatchJob, request, timed=False):
             alive()
             job = from_message(Job, message)
+            if job.waiting and job.waiting not in reasons:
+                reasons.add(job.waiting)
+                warnings.warn(f"the job waits: {job.waiting}", MemifsWarning, stacklevel=1)
             if observe:
                 observe(job)
             if job.state not in ("queued", "running"):
@@ -119,29 +109,66 @@ def watch(
     return job
 
 
-def download(connection: Connection, job: Job, path: Path) -> None:
-    """What has arrived is kept beside `path`, and a later call goes on from there."""
+def download(connection: Connection, job_id: str, path: Path) -> Job:
+    """Wait for a job, and fetch its file.
+
+    What has arrived is kept beside `path` for a later call.
+    """
+    for _ in range(_DOWNLOAD_TRIES):
+        job = watch(connection, job_id, None, preview=False)
+        with writing(path):
+            if _downloaded(connection, job, path):
+                return job
+    raise MemifsError("the download was damaged, and has been discarded; try again")
+
+
+def _downloaded(connection: Connection, job: Job, path: Path) -> bool:
+    """Each download has a part of its own, which starts as a copy of the longest that it finds.
+
+    No lock says whether another's part is still in use. So its owner may find its name removed, and
+    then copies from the file that it holds open.
+    """
     if not re.fullmatch(r"[0-9a-f]{64}", job.sha256):
-        raise InputError(f"the job is {job.state}, so it has no file")
-    part = path.with_name(f".{job.sha256[:_PART_NAME_DIGITS]}.part")
-    with writing(path):
-        with part.open("a+b") as file:
-            _append_the_rest(connection, job, file)
-            file.seek(0)
-            is_whole = hashlib.file_digest(file, "sha256").hexdigest() == job.sha256
-        # Only now, since Windows neither moves nor removes an open file.
-        if not is_whole:
-            part.unlink()
-            raise MemifsError("the download was damaged, and has been discarded; try again")
-        if job.format == "dzi":
-            _unpack(part, path)
-            part.unlink()
-        else:
-            os.replace(part, path)
+        raise MemifsError("the server gave no checksum for the job's file")
+    stem = f".{job.sha256[:_PART_NAME_DIGITS]}"
+    others = list(path.parent.glob(f"{stem}*.part"))
+    part = path.with_name(f"{stem}.{secrets.token_hex(4)}.part")
+    with part.open("x+b") as file:
+        _take_over(others, file)
+        _append_the_rest(connection, job, file)
+        file.seek(0)
+        is_whole = hashlib.file_digest(file, "sha256").hexdigest() == job.sha256
+        finished = path.with_name(f".{secrets.token_hex(6)}.part")
+        if is_whole and job.format == "dzi":
+            unpack(file, path)
+        elif is_whole:
+            try:
+                os.link(part, finished)  # a second name, which nobody else will remove
+            except OSError:
+                file.seek(0)
+                with replacing(path) as copy:
+                    shutil.copyfileobj(file, copy)
+    # Only now, since Windows neither moves nor removes an open file.
+    if finished.exists():
+        os.replace(finished, path)
+    part.unlink(missing_ok=True)
+    return is_whole
+
+
+def _take_over(parts: list[Path], file: IO[bytes]) -> None:
+    """Copy the longest of these, and remove them all."""
+    with suppress(FileNotFoundError, ValueError):
+        with max(parts, key=lambda each: each.stat().st_size).open("rb") as longest:
+            shutil.copyfileobj(longest, file)
+        file.flush()
+    for each in parts:
+        with suppress(OSError):
+            each.unlink()
 
 
 def _append_the_rest(connection: Connection, job: Job, file: IO[bytes]) -> None:
     def attempt(alive: Callable[[], None]) -> None:
+        watch(connection, job.id, None, preview=False)  # it may be being painted again
         request = render_pb2.DownloadJobRequest(id=job.id, offset=min(file.tell(), job.size_bytes))
         for response in connection.stream(connection.service.DownloadJob, request, timed=False):
             file.write(response.data)

@@ -13,7 +13,7 @@ class Cache(Generic[T]):
     """The newest value is always kept, even if it alone is over the budget."""
 
     def __init__(self, budget: int, cost: Callable[[T], int]) -> None:
-        self._budget, self._cost = budget, cost
+        self.budget, self._cost = budget, cost
         self._values: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
         self._lock = Lock()
 
@@ -25,9 +25,9 @@ class Cache(Generic[T]):
                 return self._values[key][0]
         value = make()
         with self._lock:
-            self._values[key] = value, max(self._cost(value), self._budget // _MOST_VALUES)
+            self._values[key] = value, max(self._cost(value), self.budget // _MOST_VALUES)
             total = sum(cost for _, cost in self._values.values())
-            while total > self._budget and len(self._values) > 1:
+            while total > self.budget and len(self._values) > 1:
                 total -= self._values.popitem(last=False)[1][1]
         return value
 

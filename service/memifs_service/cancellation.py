@@ -1,4 +1,4 @@
-"""Lets a long computation be stopped, without its knowing who asked for it."""
+"""Lets a long computation be stopped or paused, without its knowing who asked for that."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,19 +7,21 @@ from contextvars import ContextVar
 from memifs._core.errors import CancelledError
 
 _conditions: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("conditions", default=())
+_has_turn: ContextVar[Callable[[], bool]] = ContextVar("has_turn", default=lambda: True)
 
 
 def checkpoint() -> None:
-    """Raise CancelledError if the work is no longer wanted. Call it in every long loop."""
-    for stopped in _conditions.get():
-        if stopped():
-            raise CancelledError("the work was cancelled")
+    """Call it in every long loop.
 
-
-def is_cancelled() -> Callable[[], bool]:
-    """The same test, for a callback that runs on a library's own thread."""
-    conditions = _conditions.get()
-    return lambda: any(stopped() for stopped in conditions)
+    It raises CancelledError if the work is no longer wanted, and waits while other work has the
+    cores.
+    """
+    while True:
+        for stopped in _conditions.get():
+            if stopped():
+                raise CancelledError("the work was cancelled")
+        if _has_turn.get()():
+            return
 
 
 @contextmanager
@@ -30,3 +32,13 @@ def stopping_when(stopped: Callable[[], bool]) -> Iterator[None]:
         yield
     finally:
         _conditions.reset(token)
+
+
+@contextmanager
+def taking_turns(has_turn: Callable[[], bool]) -> Iterator[None]:
+    """Within the block, `checkpoint` calls `has_turn`, which may wait briefly, until it is true."""
+    token = _has_turn.set(has_turn)
+    try:
+        yield
+    finally:
+        _has_turn.reset(token)

@@ -5,7 +5,16 @@ import logging
 import secrets
 import sqlite3
 
-from memifs._core.errors import BackendError, LimitError, MemifsError, StorageError
+from memifs._core.errors import (
+    BackendError,
+    LimitError,
+    MemifsError,
+    NotFoundError,
+    StorageError,
+    UnavailableError,
+    quoted,
+    with_facts,
+)
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -14,9 +23,30 @@ class DeviceMemoryError(MemoryError):
     """The device is out of memory. A smaller batch may fit."""
 
 
+class DamagedError(UnavailableError):
+    """Stored tiles fail their checksums. Painting them again mends that."""
+
+
+def busy(limit: str, maximum: int) -> UnavailableError:
+    """The refusal for a limit that others have used up, and will free again."""
+    text = f"the server is busy: the limit '{limit}', {maximum:,}, has been reached"
+    return with_facts(UnavailableError(text), limit=limit, maximum=maximum)
+
+
+def not_found(resource: str, its_id: str) -> NotFoundError:
+    text = f"the server has no {resource} with the id {quoted(its_id)}"
+    return with_facts(NotFoundError(text), resource=resource, id=its_id)
+
+
+def is_disk_full(error: BaseException) -> bool:
+    if isinstance(error, sqlite3.Error):
+        return "full" in str(error)
+    return isinstance(error, OSError) and error.errno in _DISK_FULL
+
+
 def _storage_error(error: OSError | sqlite3.Error) -> StorageError:
     """Says what went wrong without naming any of the server's paths."""
-    if getattr(error, "errno", None) in _DISK_FULL or "full" in str(error).partition(":")[0]:
+    if is_disk_full(error):
         return StorageError("the server's disk is full")
     cause = error.strerror if isinstance(error, OSError) else error
     return StorageError(f"the server cannot use its disk, which may be full: {cause}")
@@ -28,6 +58,10 @@ def as_client_error(failure: Exception) -> MemifsError:
         return failure
     if isinstance(failure, OSError | sqlite3.OperationalError):
         return _storage_error(failure)
+    if type(failure) is sqlite3.DatabaseError:
+        return StorageError(f"the server's database is damaged: {failure}")
+    if isinstance(failure, RuntimeError) and "can't start new thread" in str(failure):
+        return UnavailableError("the server is busy: it cannot start another thread")
     if isinstance(failure, DeviceMemoryError):
         return BackendError("the GPU is out of memory, even for the smallest batch")
     if isinstance(failure, MemoryError):
@@ -36,4 +70,5 @@ def as_client_error(failure: Exception) -> MemifsError:
     logging.getLogger("memifs").error(
         "internal error", exc_info=failure, extra={"fields": {"mark": mark}}
     )
-    return MemifsError(f"a fault in memifs; the server's log has it under the mark {mark}")
+    text = f"a fault in memifs; the server's log has it under the mark {mark}"
+    return with_facts(MemifsError(text), mark=mark)

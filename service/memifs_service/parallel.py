@@ -1,8 +1,7 @@
 """Work on threads, which stop when the caller does."""
 
-import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -11,14 +10,11 @@ from threading import Condition, Event
 from typing import TypeVar
 
 from memifs_service.cancellation import checkpoint, stopping_when
+from memifs_service.sharing.cores import using_more_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
 POLL_SECONDS = 0.2  # one who waits notices this soon that the work was cancelled, or has moved on
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -31,7 +27,7 @@ def _workers(work: Callable[[T], R], threads: int) -> Iterator[Callable[[T], Fut
             checkpoint()
             return work(item)
 
-    with ThreadPoolExecutor(threads) as pool:
+    with using_more_cores(threads - 1), ThreadPoolExecutor(threads) as pool:
         try:
             yield lambda item: pool.submit(copy_context().run, run, item)
         finally:
@@ -40,7 +36,7 @@ def _workers(work: Callable[[T], R], threads: int) -> Iterator[Callable[[T], Fut
 
 def in_parallel(
     work: Callable[[T], R], items: Iterable[T], threads: int, ahead: int
-) -> Iterator[R]:
+) -> Generator[R, None, None]:
     """Results in order, with at most `ahead` of them begun and not yet taken."""
     pending: deque[Future[R]] = deque()
     with _workers(work, threads) as start:

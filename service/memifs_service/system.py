@@ -7,8 +7,8 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from memifs._core.errors import InputError, LimitError, quoted
-from memifs._core.limits import SLOWEST_RATIO, check_limit
+from memifs._core.errors import InputError, quoted
+from memifs._core.limits import SLOWEST_RATIO, check_limit, past_limit
 from memifs._core.model import Model
 from memifs_service.arrays import distinct
 from memifs_service.geometry.contraction import (
@@ -106,9 +106,10 @@ class System:
         """As `contracting`, and raises LimitError unless the system also `descends`."""
         contraction = self.contracting(purpose)
         if not self.descends:
-            raise LimitError(
+            raise past_limit(
+                "slowest_ratio",
                 f"{purpose} needs maps that contract by {SLOWEST_RATIO} a step (the limit "
-                f"'slowest_ratio'): {self._worst_map()}"
+                f"'slowest_ratio'): {self._worst_map()}",
             )
         return contraction
 

@@ -16,7 +16,9 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next
 
 def main() -> None:
     """Exits with 2 for bad input, 1 for any other failure, and 130 if interrupted."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that private files are removed
+    for number in signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+            signal.signal(number, signal.default_int_handler)  # so that private files are removed
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal with no Unicode
     warnings.simplefilter("default", MemifsWarning)

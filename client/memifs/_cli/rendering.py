@@ -124,7 +124,10 @@ def _follow(session: Session, job: str, preview: Path | None) -> "Job":
 def list_jobs(session: Session) -> None:
     """List the jobs, oldest first."""
     found = session.remote.list_jobs()
-    rows = [(job.id, job.state, f"{job.progress:.0%}", job.format, job.error) for job in found]
+    rows = [
+        (job.id, job.state, f"{job.progress:.0%}", job.format, job.error or job.waiting)
+        for job in found
+    ]
     session.emit({"jobs": [job.to_dict() for job in found]}, rows)
 
 

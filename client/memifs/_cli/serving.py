@@ -48,6 +48,16 @@ def serve(
     queue: Annotated[
         int, _setting("queue", "Calls that may wait for their turn.", least=1, most=_LONGEST_QUEUE)
     ] = 64,
+    memory: Annotated[
+        float | None,
+        _setting(
+            "memory",
+            "For the whole server. By default, the machine's or its cgroup's.",
+            metavar="GIB",
+            least=0,
+            most=_MOST_GIB,
+        ),
+    ] = None,
     storage: Annotated[
         float,
         _setting("storage", "The data folder's allowance.", metavar="GIB", least=0, most=_MOST_GIB),
@@ -82,6 +92,7 @@ def serve(
         backend=backend,
         threads=threads or 0,
         queue=queue,
+        memory_bytes=0 if memory is None else max(1, int(memory * _GIB)),
         storage_bytes=int(storage * _GIB),
         keep_days=keep_days,
         scheduler=scheduler,
@@ -99,6 +110,7 @@ def info(session: Session) -> None:
     """The server's backend, device and limits."""
     found = session.client.info()
     rows = [("version", found.version), ("backend", found.backend)]
+    rows += [("problem", text) for text in found.problems]
     rows += [(each.name, each.reason or each.device) for each in found.backends]
     session.emit(
         found.to_dict(), rows + [(each.name, f"{each.value:,.15g}") for each in found.limits]

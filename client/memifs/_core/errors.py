@@ -1,12 +1,16 @@
 """The exceptions that memifs raises, locally or on behalf of a server."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TypeVar
 
 _LONGEST_QUOTED_BITS = 200  # about 60 digits; Python refuses to print a very long integer
 
 
 class MemifsError(Exception):
     """The base of every error that memifs raises."""
+
+    _facts: Mapping[str, str] = MappingProxyType({})  # sent as the metadata of its ErrorInfo
 
 
 class InputError(MemifsError, ValueError):
@@ -47,6 +51,15 @@ class DeadlineError(MemifsError):
 
 class MemifsWarning(UserWarning):
     """Something about the input or the result that the user should know."""
+
+
+E = TypeVar("E", bound=MemifsError)
+
+
+def with_facts(error: E, **facts: object) -> E:
+    """The error, with what its message says in a form that programs can read (AIP-193)."""
+    error._facts = {**error._facts, **{key: str(value) for key, value in facts.items()}}
+    return error
 
 
 def quoted(value: object, most: int = 60) -> str:

@@ -2,7 +2,7 @@
 
 import math
 
-from memifs._core.errors import LimitError
+from memifs._core.errors import LimitError, with_facts
 
 LIMITS = {
     "maps": 100_000,
@@ -40,4 +40,11 @@ def check_limit(name: str, value: float, what: str) -> None:
     if value > LIMITS[name]:
         is_short = value < _LARGEST_SPELT_OUT
         size = f"{math.ceil(value):,}" if is_short else f"about 1e{math.log10(value):.0f}"
-        raise LimitError(f"{what.replace('{}', size)}; the limit '{name}' is {LIMITS[name]:,}")
+        text = f"{what.replace('{}', size)}; the limit '{name}' is {LIMITS[name]:,}"
+        raise with_facts(past_limit(name, text), needed=size.replace(",", ""))
+
+
+def past_limit(name: str, text: str) -> LimitError:
+    """The error for one of the fixed limits, which `text` must name."""
+    maximum = SLOWEST_RATIO if name == "slowest_ratio" else LIMITS[name]
+    return with_facts(LimitError(text), limit=name, maximum=maximum)

@@ -132,6 +132,7 @@ class ServerInfo(_Result):
         device: What that backend runs on.
         backends: Each backend, whether or not it can run.
         limits: Each limit on requests.
+        problems: What ails the server just now, such as a locked database or an absent scheduler.
     """
 
     version: str
@@ -139,6 +140,7 @@ class ServerInfo(_Result):
     device: str
     backends: tuple[BackendInfo, ...]
     limits: tuple[Limit, ...]
+    problems: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -472,6 +474,8 @@ class Job(_Result):
         error: Why the job failed, or that it was cancelled.
         report: How the picture was made, once the job is done.
         preview: A small PNG of the work so far, if `watch_job` asked for it.
+        waiting: Why the job cannot go on just now, through no fault of its own. It keeps its work,
+            and goes on by itself.
     """
 
     id: str
@@ -483,6 +487,7 @@ class Job(_Result):
     error: str = ""
     report: RenderReport | None = None
     preview: bytes | None = None
+    waiting: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

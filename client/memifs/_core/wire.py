@@ -23,6 +23,7 @@ LARGEST_MESSAGE = 128 << 20  # bytes: twice the largest model file, which travel
 STATUS_KEY = "grpc-status-details-bin"  # the trailer that holds a google.rpc.Status
 # gRPC drops trailers over 8 KB. The text is sent twice, and once with up to three bytes for each.
 _LONGEST_ERROR_BYTES = 1500
+_LONGEST_FACT = 64  # characters; a fact may quote the caller
 _LONGEST_PROTOBUF_COMPLAINT = 100  # characters; protobuf quotes the whole of a bad value
 _CLASSES = vars(results) | vars(options)
 _CODES = grpc.StatusCode
@@ -49,14 +50,15 @@ def error_of(reason: str, message: str) -> MemifsError:
     return next((kind for kind, (_, r) in _STATUSES.items() if r == reason), MemifsError)(message)
 
 
-def status_message(error: MemifsError) -> Status:
-    """An error as AIP-193 sends it: a code, a text, and an ErrorInfo with the reason."""
+def status_message(error: MemifsError, **context: str) -> Status:
+    """An error as AIP-193 sends it: a code, a text, and an ErrorInfo with its reason and facts."""
     from google.rpc.error_details_pb2 import ErrorInfo
 
     code, reason = status_of(error)
     text = str(error).encode(errors="replace")[:_LONGEST_ERROR_BYTES].decode(errors="ignore")
     status = Status(code=code.value[0], message=text)
-    status.details.add().Pack(ErrorInfo(reason=reason, domain="memifs"))
+    facts = {key: text[:_LONGEST_FACT] for key, text in (context | dict(error._facts)).items()}
+    status.details.add().Pack(ErrorInfo(reason=reason, domain="memifs", metadata=facts))
     return status
 
 

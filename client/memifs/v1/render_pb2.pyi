@@ -267,6 +267,7 @@ class Job(_message.Message):
     ERROR_FIELD_NUMBER: _builtins.int
     REPORT_FIELD_NUMBER: _builtins.int
     PREVIEW_FIELD_NUMBER: _builtins.int
+    WAITING_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     state: _builtins.str
     """"queued", "running", "done", "failed" or "cancelled"."""
@@ -278,6 +279,8 @@ class Job(_message.Message):
     error: _builtins.str
     preview: _builtins.bytes
     """A small PNG of the tiles so far."""
+    waiting: _builtins.str
+    """Why the job cannot go on just now, through no fault of its own. It goes on by itself."""
     @_builtins.property
     def report(self) -> Global___RenderReport: ...
     def __init__(
@@ -292,10 +295,11 @@ class Job(_message.Message):
         error: _builtins.str = ...,
         report: Global___RenderReport | None = ...,
         preview: _builtins.bytes | None = ...,
+        waiting: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_preview", b"_preview", "preview", b"preview", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_preview", b"_preview", "error", b"error", "format", b"format", "id", b"id", "preview", b"preview", "progress", b"progress", "report", b"report", "sha256", b"sha256", "size_bytes", b"size_bytes", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_preview", b"_preview", "error", b"error", "format", b"format", "id", b"id", "preview", b"preview", "progress", b"progress", "report", b"report", "sha256", b"sha256", "size_bytes", b"size_bytes", "state", b"state", "waiting", b"waiting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__preview: _TypeAlias = _typing.Literal["preview"]  # noqa: Y015
     _WhichOneofArgType__preview: _TypeAlias = _typing.Literal["_preview", b"_preview"]  # noqa: Y015

@@ -46,6 +46,7 @@ class ServerInfo(_message.Message):
     DEVICE_FIELD_NUMBER: _builtins.int
     BACKENDS_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    PROBLEMS_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     backend: _builtins.str
     """What "auto" chooses."""
@@ -54,6 +55,10 @@ class ServerInfo(_message.Message):
     def backends(self) -> _containers.RepeatedCompositeFieldContainer[Global___BackendInfo]: ...
     @_builtins.property
     def limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Limit]: ...
+    @_builtins.property
+    def problems(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What ails the server just now: the reasons behind its health."""
+
     def __init__(
         self,
         *,
@@ -62,10 +67,11 @@ class ServerInfo(_message.Message):
         device: _builtins.str = ...,
         backends: _abc.Iterable[Global___BackendInfo] | None = ...,
         limits: _abc.Iterable[Global___Limit] | None = ...,
+        problems: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "backends", b"backends", "device", b"device", "limits", b"limits", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "backends", b"backends", "device", b"device", "limits", b"limits", "problems", b"problems", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

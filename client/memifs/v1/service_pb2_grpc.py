@@ -366,7 +366,7 @@ class MemifsServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def DownloadJob(self, request, context):
-        """Sends a finished job's file.
+        """Sends a finished job's file. If that is found damaged, it is first painted again.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -93,7 +93,7 @@ class MemifsServiceStub:
     WatchJob: _grpc.UnaryStreamMultiCallable[_render_pb2.WatchJobRequest, _render_pb2.Job]
     """Sends a job's state as it changes, until the job ends."""
     DownloadJob: _grpc.UnaryStreamMultiCallable[_render_pb2.DownloadJobRequest, _render_pb2.DownloadJobResponse]
-    """Sends a finished job's file."""
+    """Sends a finished job's file. If that is found damaged, it is first painted again."""
 
 @_typing.type_check_only
 class MemifsServiceAsyncStub(MemifsServiceStub):
@@ -153,7 +153,7 @@ class MemifsServiceAsyncStub(MemifsServiceStub):
     WatchJob: _aio.UnaryStreamMultiCallable[_render_pb2.WatchJobRequest, _render_pb2.Job]  # type: ignore[assignment]
     """Sends a job's state as it changes, until the job ends."""
     DownloadJob: _aio.UnaryStreamMultiCallable[_render_pb2.DownloadJobRequest, _render_pb2.DownloadJobResponse]  # type: ignore[assignment]
-    """Sends a finished job's file."""
+    """Sends a finished job's file. If that is found damaged, it is first painted again."""
 
 class MemifsServiceServicer(metaclass=_abc_1.ABCMeta):
     """Renders and analyses iterated function systems with memory. docs/api.md lists the errors."""
@@ -372,6 +372,6 @@ class MemifsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _render_pb2.DownloadJobRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_render_pb2.DownloadJobResponse], _abc.AsyncIterator[_render_pb2.DownloadJobResponse]]:
-        """Sends a finished job's file."""
+        """Sends a finished job's file. If that is found damaged, it is first painted again."""
 
 def add_MemifsServiceServicer_to_server(servicer: MemifsServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

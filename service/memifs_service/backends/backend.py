@@ -22,7 +22,7 @@ from memifs_service.errors import DeviceMemoryError
 from memifs_service.parallel import SharedLock
 
 T = TypeVar("T")
-_RESIDENT_BYTES = 256 << 20  # the tables and pools of some dozens of models
+RESIDENT_BYTES = 256 << 20  # the tables and pools of some dozens of models
 # After each lack of memory, a task is tried again with buffers smaller by the next of these.
 _ECONOMIES = (1, 2, 8, 32, 128, 1024, 16384)
 _TOTALS = 6  # the words of `Totals` in kernels/descent.h
@@ -99,8 +99,8 @@ class Backend(ABC):
     failure: str | None = None  # a fault that lasts until the process restarts
 
     def __init__(self) -> None:
-        self._resident: Cache[tuple[Buffer, ...]] = Cache(
-            _RESIDENT_BYTES, lambda buffers: sum(each.nbytes for each in buffers)
+        self.resident_cache: Cache[tuple[Buffer, ...]] = Cache(
+            RESIDENT_BYTES, lambda buffers: sum(each.nbytes for each in buffers)
         )
         self._kept: WeakSet[Kept] = WeakSet()
         self._memory, self._task = SharedLock(), local()
@@ -168,7 +168,7 @@ class Backend(ABC):
 
     def release_memory(self) -> None:
         """Let go of all that is cached on the device. No other task may be running."""
-        self._resident.clear()
+        self.resident_cache.clear()
         for kept in list(self._kept):
             kept.on_host()
 
@@ -195,7 +195,7 @@ class Backend(ABC):
             self.run(self.wait)
             return buffers
 
-        buffers = self._resident.get(key, finished)
+        buffers = self.resident_cache.get(key, finished)
         self.hold(*buffers)
         return buffers
 

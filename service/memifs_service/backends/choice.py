@@ -8,7 +8,12 @@ from threading import Lock
 
 from memifs._core.errors import BackendError, one_of
 from memifs._core.results import BackendInfo
-from memifs_service.backends.backend import Backend, DeviceLostError, FaultyKernelError
+from memifs_service.backends.backend import (
+    RESIDENT_BYTES,
+    Backend,
+    DeviceLostError,
+    FaultyKernelError,
+)
 from memifs_service.backends.cuda import CudaBackend
 from memifs_service.backends.fallback import NumpyBackend
 from memifs_service.backends.native import NativeBackend
@@ -45,10 +50,16 @@ class Backends:
     """Starts each backend when it is first wanted. `default` is what `auto` means here.
 
     `check` tries a GPU as it starts, and raises FaultyKernelError if it is not to be trusted.
+    A backend that works in the host's memory keeps at most `cache_bytes` there.
     """
 
-    def __init__(self, check: Callable[[Backend], None], default: str = "auto") -> None:
-        self._check, self._default = check, default
+    def __init__(
+        self,
+        check: Callable[[Backend], None],
+        default: str = "auto",
+        cache_bytes: int = RESIDENT_BYTES,
+    ) -> None:
+        self._check, self._default, self._cache_bytes = check, default, cache_bytes
         self._started: dict[str, Candidate] = {}
         self._locks = {name: Lock() for name in NAMES}  # so that none waits while a GPU compiles
 
@@ -65,6 +76,8 @@ class Backends:
             backend = _KINDS[name]()
             if isinstance(backend, CudaBackend):
                 self._check(backend)
+            else:
+                backend.resident_cache.budget = min(self._cache_bytes, RESIDENT_BYTES)
         except FaultyKernelError as error:
             logging.getLogger("memifs").warning(f"the backend {name} is not used: {error}")
             return Candidate(name, backend, str(error), is_faulty=True)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 
-from memifs._core.errors import InputError, LimitError
-from memifs._core.limits import LIMITS, check_limit
+from memifs._core.errors import InputError
+from memifs._core.limits import LIMITS, check_limit, past_limit
 from memifs_service.arrays import Array
 from memifs_service.cancellation import checkpoint
 
@@ -84,8 +84,9 @@ def _image(path: Path, as_voxels: bool) -> Decoded:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
             return _pages(image, as_voxels)
     except Image.DecompressionBombError:
-        raise LimitError(
-            f"the picture is past the limit 'decoded_pixels', {LIMITS['decoded_pixels']:,}"
+        raise past_limit(
+            "decoded_pixels",
+            f"the picture is past the limit 'decoded_pixels', {LIMITS['decoded_pixels']:,}",
         ) from None
     except InputError:
         raise

@@ -1,9 +1,11 @@
 """Painting tiles on Dask workers. Dask places the tasks, and repeats those of a lost worker."""
 
+import asyncio
+import logging
 import pickle
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import count, islice
 from threading import Event, Thread
 from typing import Any
 from uuid import uuid4
@@ -12,19 +14,28 @@ from memifs._core.errors import BackendError, InputError, MemifsError
 from memifs_service.backends.backend import DeviceLostError
 from memifs_service.backends.calls.descent import Pieces
 from memifs_service.cancellation import checkpoint
-from memifs_service.jobs.worker import Standing, paint_tile, standing_of
-from memifs_service.pictures.aggregate import TileEncoder, TileRows
+from memifs_service.jobs.obstacles import ClusterError
+from memifs_service.jobs.worker import Painted, Standing, paint_tile, standing_of
 from memifs_service.pictures.canvas import Tile
+from memifs_service.pictures.stored import TileEncoder, TileRows
 from memifs_service.rendering.plan import Painter
 from memifs_service.rendering.render import Work
+from memifs_service.sharing.cores import using_more_cores
 
-_CONNECT_SECONDS = 20  # time for a scheduler that was started beside the server to come up
+_log = logging.getLogger("memifs")
+_START_SECONDS = 20  # time for a scheduler that was started beside the server to come up
+_ANSWER_SECONDS = 3  # a scheduler that takes longer to connect or to answer counts as away
+_FETCH_SECONDS = 60  # for a finished tile to arrive, which may be tens of megabytes
 _POLL_SECONDS = 0.2  # a render that waits for workers notices this soon that it was cancelled
-_SURVEY_SECONDS = 1  # a worker that replaces one with a failed GPU is noticed this soon
+_SURVEY_SECONDS = 0.5  # a scheduler's return, or a new worker, is noticed this soon
+_AWAY, _NO_WORKER = "the Dask scheduler does not answer", "the cluster has no worker"
 
 
 class Cluster:
-    """A tile that a worker refuses, for want of a backend, goes to another worker."""
+    """Keeps a connection to the scheduler, and makes a new one whenever that is lost.
+
+    A tile that a worker refuses, for want of a backend, goes to another worker.
+    """
 
     def __init__(self, scheduler: str) -> None:
         try:
@@ -33,63 +44,108 @@ class Cluster:
             raise InputError(
                 "a scheduler needs Dask; install memifs with the extra 'cluster'"
             ) from None
-        self._distributed = distributed
+        logging.getLogger("distributed").handlers.clear()  # so its lines go to the server's log
+        logging.getLogger("distributed").propagate = True
+        self._distributed, self._scheduler = distributed, scheduler
+        self.has_lost_a_gpu = self.has_lost_all_gpus = self.is_away = False
+        self._worker_threads, self._closed = 0, Event()
         try:
-            self._client = distributed.Client(
-                scheduler, set_as_default=False, timeout=_CONNECT_SECONDS
-            )
+            self._client = self._connect(_START_SECONDS)
+            self._look()
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler: {error}") from None
-        self.has_lost_a_gpu = self.has_lost_all_gpus = False
-        self._closed = Event()
-        Thread(target=self._watch_lost_gpus, name="cluster", daemon=True).start()
+        self._keeper = Thread(target=self._keep, name="cluster", daemon=True)
+        self._keeper.start()
+
+    @property
+    def problem(self) -> str:
+        """Why no tile can be painted now, or nothing."""
+        return _AWAY if self.is_away else "" if self._worker_threads else _NO_WORKER
 
     def close(self) -> None:
+        """Dask can wait long for a scheduler that is away, so this does not wait for Dask."""
         self._closed.set()
-        self._client.close()
+        self._keeper.join(_SURVEY_SECONDS)
+
+    def _connect(self, seconds: float) -> Any:
+        return self._distributed.Client(self._scheduler, set_as_default=False, timeout=seconds)
+
+    def _disconnect(self) -> None:
+        with suppress(Exception, asyncio.CancelledError):
+            self._client.close(timeout=_ANSWER_SECONDS)
+
+    def _look(self) -> None:
+        self._worker_threads = sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+
+    def _keep(self) -> None:
+        while not self._closed.wait(_SURVEY_SECONDS):
+            was_away = self.is_away
+            try:
+                if was_away:
+                    self._disconnect()
+                    self._client = self._connect(_ANSWER_SECONDS)
+                self._look()
+                self.is_away = self._client.status != "running"
+            except (Exception, asyncio.CancelledError):
+                self.is_away = True
+            if self.is_away != was_away:
+                _log.warning("scheduler away" if self.is_away else "scheduler back")
+            if self.has_lost_a_gpu and not self.is_away:
+                with suppress(Exception, asyncio.CancelledError):
+                    self._survey("cuda")
+        self._disconnect()
 
     def paint(
         self, painter: Painter, work: Work, encoder: TileEncoder, backend: str
     ) -> Iterator[tuple[TileRows, str]]:
+        """Raises ClusterError for whatever is not the fault of the render."""
         try:
-            yield from self._paint(painter, work, encoder, backend)
+            with using_more_cores(-1):
+                yield from self._paint(painter, work, encoder, backend)
         except MemifsError:
             raise
-        except Exception as error:  # Dask has no one class for a lost scheduler or a failing worker
-            raise BackendError(
-                f"the cluster failed: {type(error).__name__}: {str(error)[:300]}"
-            ) from error
+        except (Exception, asyncio.CancelledError) as error:  # Dask has no one class for these
+            text = f"the cluster failed: {type(error).__name__}: {str(error)[:300]}"
+            raise ClusterError(text) from None
 
     def _paint(
         self, painter: Painter, work: Work, encoder: TileEncoder, backend: str
     ) -> Iterator[tuple[TileRows, str]]:
-        client = self._client
+        client, submitted = self._client, count()
+        if self.is_away:
+            raise ClusterError(_AWAY)
         # A task, unlike scattered data, can be made again when its worker dies.
-        shared = client.submit(pickle.loads, pickle.dumps(painter), key=f"painter-{uuid4()}")
-        # Few tiles are out at once, so that results do not pile up, and small renders get a turn.
-        window = 4 + 2 * sum(client.nthreads().values())
+        shared = client.submit(
+            pickle.loads, pickle.dumps(painter), key=f"painter-{uuid4()}", priority=1
+        )
         pending: dict[Any, tuple[Tile, Pieces]] = {}
         able: list[str] | None = None  # once a worker has refused a tile, the others
 
         def submit(item: tuple[Tile, Pieces]) -> None:
-            # Only a preference, or a tile would wait for ever for a worker that has left.
-            where = {"workers": able, "allow_other_workers": True} if able else {}
-            future = client.submit(paint_tile, shared, *item, encoder, backend, pure=False, **where)
-            pending[future] = item
+            # The render that has had the fewest tiles goes first, so short ones pass long ones.
+            how: dict[str, object] = {"pure": False, "priority": -next(submitted)}
+            if able:  # only a preference, or a tile would wait for ever for a worker that has left
+                how |= {"workers": able, "allow_other_workers": True}
+            pending[client.submit(paint_tile, shared, *item, encoder, backend, **how)] = item
 
         while True:
-            for item in islice(work, window - len(pending)):
+            # Few tiles are out at once, so that results do not pile up.
+            for item in islice(work, max(0, 4 + 2 * self._worker_threads - len(pending))):
                 submit(item)
             if not pending:
                 return
             checkpoint()
+            if self.is_away or client is not self._client:
+                raise ClusterError(_AWAY)
             with suppress(TimeoutError), client.as_current():
                 self._distributed.wait(
                     list(pending), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED"
                 )
             refused: list[tuple[tuple[Tile, Pieces], BackendError]] = []
             for future in [each for each in pending if each.done()]:
-                item, result = pending.pop(future), future.result()
+                item, result = pending.pop(future), future.result(_FETCH_SECONDS)
+                if not isinstance(result, Painted | BackendError):  # Dask returns some errors
+                    raise result
                 if isinstance(result, BackendError):
                     refused.append((item, result))
                     continue
@@ -113,15 +169,11 @@ class Cluster:
 
     def _survey(self, backend: str) -> dict[str, Standing]:
         """Ask each worker how a backend stands there, and keep asking while any GPU is lost."""
-        standings: dict[str, Standing] = self._client.run(standing_of, backend, on_error="ignore")
+        standings: dict[str, Standing] = self._client.run(
+            standing_of, backend, on_error="ignore", callback_timeout=_FETCH_SECONDS
+        )
         if backend == "cuda":
             found = set(standings.values())
             self.has_lost_a_gpu = Standing.LOST in found
             self.has_lost_all_gpus = self.has_lost_a_gpu and Standing.ABLE not in found
         return standings
-
-    def _watch_lost_gpus(self) -> None:
-        while not self._closed.wait(_SURVEY_SECONDS):
-            if self.has_lost_a_gpu:
-                with suppress(Exception):  # a lost scheduler is for a render to report
-                    self._survey("cuda")

@@ -1,8 +1,9 @@
-"""What a server renders with: its backends, its threads, its disk, and perhaps a cluster."""
+"""What a server renders with: its backends, cores, memory and disk, and perhaps a cluster."""
 
 from __future__ import annotations
 
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from memifs_service.jobs.cluster import Cluster
     from memifs_service.pictures.aggregate import Aggregate
     from memifs_service.rendering.render import Render
+    from memifs_service.sharing.cores import Cores
+    from memifs_service.sharing.memory import Memory
     from memifs_service.storage.folder import Folder
 
 
@@ -24,6 +27,8 @@ class Renderer:
 
     backends: Backends
     threads: int
+    cores: Cores
+    memory: Memory
     folder: Folder
     cluster: Cluster | None
 
@@ -54,6 +59,8 @@ class Renderer:
         remote = None
         if self.cluster and render.plan.painter.travels:
             remote = partial(self.cluster.paint, backend=render.options.backend)
-        for done in render.write(aggregate, path, self.threads, remote):
-            self.folder.check_room()
-            yield done
+        with closing(render.write(aggregate, path, self.threads, remote)) as steps:
+            for done in steps:
+                self.folder.check_room()
+                yield done
+        self.folder.check_room(afresh=True)

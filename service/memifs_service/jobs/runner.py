@@ -1,103 +1,175 @@
-"""Runs jobs one at a time, oldest first, and goes on from whatever tiles a job already has."""
+"""Decides which jobs run, and what becomes of each attempt.
+
+Every job gets a short trial soon, so small ones pass large ones. Of those that outlast it, the
+oldest few run, and share the cores. The rest keep their tiles until it is their turn.
+"""
 
 from __future__ import annotations
 
-import hashlib
 import logging
-import os
 import time
+import zlib
 from collections.abc import Callable
-from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 from typing import TYPE_CHECKING
 
-from memifs._core.errors import CancelledError, MemifsError
+from memifs._core.errors import CancelledError, NotFoundError
 from memifs._core.results import Job, RenderReport
-from memifs_service.backends.backend import DeviceLostError
-from memifs_service.cancellation import checkpoint, stopping_when
+from memifs_service.cancellation import stopping_when
 from memifs_service.errors import as_client_error
-from memifs_service.jobs.records import Jobs, Record, error_name, with_tuples
+from memifs_service.jobs import attempt
+from memifs_service.jobs.obstacles import Cause, Obstacle, obstacle_in
+from memifs_service.jobs.records import Jobs, Record, ending_of, with_tuples
 from memifs_service.jobs.renderer import Renderer
+from memifs_service.sharing.cores import Work
+from memifs_service.sharing.memory import Account
 from memifs_service.storage.models import Models
 
 if TYPE_CHECKING:
-    from memifs_service.pictures.aggregate import StoredAggregate
+    from memifs_service.pictures.stored import StoredAggregate
 
 _log = logging.getLogger("memifs")
-_HASH_BLOCK = 1 << 22  # bytes between checkpoints: some milliseconds of SHA-256
-_STALLED_SECONDS = 1  # a job that waits for a GPU goes on this soon after a worker brings one
+_TRIAL_SECONDS = 3  # of its own turns: enough for a picture the size of a screen
+_TRIALS_AT_ONCE = 2
+LONG_JOBS_AT_ONCE = 4  # more would each finish later, and all hold their tiles meanwhile
+_TICK_SECONDS = 0.25  # how soon a job that waits, or has outlasted its trial, is looked at again
+# Between attempts. It doubles, so that a brief fault costs little, and a long one few attempts.
+_FIRST_DELAY, _LONGEST_DELAY = 0.25, 8
+_BRIEF_DELAY = 0.5  # an impatient runner gives up after the attempts that wait no longer
+_GPU_FAILED = Obstacle(Cause.BACKEND, "the GPU has failed, and its process must be restarted")
 
 
-@dataclass
-class _Running:
-    """The job in hand. It is `abandoned` once a client has cancelled it."""
+@dataclass(eq=False)
+class _Standing:
+    """How an unfinished job stands. It has a `thread` while an attempt runs."""
 
-    id: str
+    record: Record
+    work: Work = field(default_factory=Work)
+    thread: Thread | None = None
+    must_stop: bool = False
     progress: float = 0.0
     aggregate: StoredAggregate | None = None
-    abandoned: bool = False
+    account: Account | None = None
+    preview: tuple[int, bytes] = (-1, b"")  # the number of tiles that it shows, and the PNG
+    obstacle: Obstacle | None = None
+    delay: float = _FIRST_DELAY
+    retry_at: float = 0.0
+
+    @property
+    def is_long(self) -> bool:
+        return self.work.seconds > _TRIAL_SECONDS
+
+    def size(self) -> int:
+        """A rough guess at the work, by which the smallest get their trials first."""
+        options = self.record.options
+        return options.samples + options.width * options.height
 
 
 class Runner:
-    """The thread that runs the jobs. `count_samples` is told of each finished job's samples.
+    """`count_samples` is told of each finished job's samples.
 
-    `is_stalled` says that some job cannot go on until a GPU that has failed is restarted.
+    Unless it is `patient`, a job waits only a moment for an obstacle: a private server has no
+    operator.
     """
 
     def __init__(
-        self, jobs: Jobs, models: Models, renderer: Renderer, count_samples: Callable[[int], None]
+        self,
+        jobs: Jobs,
+        models: Models,
+        renderer: Renderer,
+        count_samples: Callable[[int], None],
+        *,
+        patient: bool,
     ) -> None:
-        self.jobs, self.is_stalled = jobs, False
-        self._models = models
-        self._renderer = renderer
-        self._count_samples = count_samples
-        self._running: _Running | None = None
-        self._work, self._stopping = Event(), Event()
+        self.jobs, self._models, self._renderer = jobs, models, renderer
+        self._count_samples, self._patient = count_samples, patient
+        self._standings: dict[str, _Standing] = {}
+        self._lock, self._changed, self._stopping = Lock(), Event(), Event()
         self._thread = Thread(target=self._loop, name="jobs", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def wake(self) -> None:
-        self._work.set()
+        self._changed.set()
 
-    def stop(self) -> None:
-        """A running job stays in the queue, with its finished tiles."""
+    def begin_to_stop(self) -> None:
+        """Running jobs stay in the queue, with their finished tiles."""
         self._stopping.set()
         self.wake()
+
+    def stop(self) -> None:
+        self.begin_to_stop()
         self._thread.join()
+        for standing in list(self._standings.values()):
+            if thread := standing.thread:
+                thread.join()
 
     def cancel(self, job_id: str) -> None:
-        self._fail(self.jobs.get(job_id).id, CancelledError("the job was cancelled"))
-        if (running := self._running) and running.id == job_id:
-            running.abandoned = True
-        elif self.jobs.get(job_id).state != "done":
+        """A job that has ended is left as it is."""
+        self.jobs.get(job_id)
+        with self._lock:
+            self.jobs.end(job_id, "cancelled", ending_of(CancelledError("the job was cancelled")))
+            standing = self._standings.get(job_id)
+            if is_running := bool(standing and standing.thread):
+                self._standings[job_id].must_stop = True  # and then it removes its own files
+        if not is_running and self.jobs.get(job_id).state == "cancelled":
             self.jobs.remove_files(job_id)
 
-    def result_of(self, job_id: str) -> Path:
-        return self.jobs.folder_of(job_id) / "result"
+    def sound_result(self, record: Record) -> Path | None:
+        """A finished job's file. If that is damaged or gone, the job is queued again."""
+        path = self.jobs.folder_of(record.id) / attempt.RESULT
+        with suppress(FileNotFoundError):
+            if attempt.sha256_of(path) == record.outcome["sha256"]:
+                return path
+        _log.warning("result damaged", extra={"fields": {"job": record.id}})
+        self.jobs.reopen(record)
+        self.wake()
+        return None
+
+    def obstacles(self) -> list[Obstacle]:
+        standings = list(self._standings.values())
+        return [found for each in standings if (found := each.obstacle)]
 
     def describe(self, record: Record, *, with_preview: bool = False) -> Job:
         """What a client is told. Only the runner knows which queued job is in fact running."""
         if record.state == "done":
             return self._describe_done(record, with_preview)
-        form, running = record.options.format, self._running
-        if record.state != "queued" or not running or running.id != record.id:
+        form, standing = record.options.format, self._standings.get(record.id)
+        if record.state != "queued" or not standing:
             return Job(record.id, record.state, 0.0, form, error=record.outcome.get("error", ""))
-        picture = None
-        if with_preview and (aggregate := running.aggregate):
-            from memifs_service.pictures.encode import preview
+        waiting = self._reason_to_wait(standing)
+        state = "running" if standing.thread and not standing.obstacle else "queued"
+        picture = self._preview(standing) if with_preview else None
+        return Job(record.id, state, standing.progress, form, preview=picture, waiting=waiting)
 
-            picture = preview(aggregate.preview(), record.options)
-        return Job(record.id, "running", running.progress, form, preview=picture)
+    def _reason_to_wait(self, standing: _Standing) -> str:
+        if obstacle := standing.obstacle:
+            return obstacle.reason
+        if (account := standing.account) and account.wanted:
+            return "other work holds the limit 'memory_bytes'"
+        return cluster.problem if (cluster := self._renderer.cluster) else ""
+
+    def _preview(self, standing: _Standing) -> bytes | None:
+        """Made once for each tile, however many watch."""
+        from memifs_service.pictures.encode import preview
+
+        if not (aggregate := standing.aggregate):
+            return None
+        if (tiles := len(aggregate.totals())) != standing.preview[0]:
+            standing.preview = tiles, preview(aggregate.preview(), standing.record.options)
+        return standing.preview[1]
 
     def _describe_done(self, record: Record, with_preview: bool) -> Job:
         picture = None
         if with_preview:
             with suppress(OSError):
-                picture = self.result_of(record.id).with_name("preview.png").read_bytes()
+                found = (self.jobs.folder_of(record.id) / attempt.PREVIEW).read_bytes()
+                is_sound = record.outcome.get("preview_crc") in (None, zlib.crc32(found))
+                picture = found if is_sound else None
         return Job(
             id=record.id,
             state="done",
@@ -109,97 +181,114 @@ class Runner:
             preview=picture,
         )
 
-    def _fail(self, job_id: str, error: MemifsError) -> None:
-        state = "cancelled" if isinstance(error, CancelledError) else "failed"
-        self.jobs.end(job_id, state, {"error": str(error), "kind": error_name(error)})
-
     def _loop(self) -> None:
-        while not self._stopping.is_set():
-            self._work.clear()
-            waiting = self.jobs.waiting()
-            ready = [job for job in waiting if not self._renderer.lacks_gpu_for(job.options)]
-            self.is_stalled = len(ready) < len(waiting)
-            if ready:
-                self._attempt(ready[0])
-            else:
-                self._work.wait(_STALLED_SECONDS if self.is_stalled else None)
+        while True:
+            self._changed.clear()  # before any looking, or a change in between would be missed
+            if self._stopping.is_set():
+                return
+            try:
+                with self._lock:
+                    self._schedule()
+            except Exception as failure:  # such as a lack of threads. This one must live on.
+                fields = {"error": str(as_client_error(failure))}
+                _log.warning("jobs not started", extra={"fields": fields})
+            self._changed.wait(_TICK_SECONDS if self._standings else None)
 
-    def _attempt(self, record: Record) -> None:
-        """Run a job, and record its failure, unless the server or its GPU is what stopped."""
-        running = self._running = _Running(record.id)
+    def _schedule(self) -> None:
+        known = self._standings
+        unfinished = {x.id: known.get(x.id) or _Standing(x) for x in self.jobs.unfinished()}
+        self._standings = {key: x for key, x in known.items() if x.thread} | unfinished
+        self._end_any_standoff()
+        ready = [each for each in unfinished.values() if each.thread or self._is_ready(each)]
+        chosen = [each for each in ready if each.is_long][:LONG_JOBS_AT_ONCE]
+        trials = [each for each in ready if not each.is_long]
+        chosen += sorted(trials, key=_Standing.size)[:_TRIALS_AT_ONCE]
+        for each in ready:
+            if each.thread and each.is_long and each not in chosen:
+                each.must_stop = True
+            elif not each.thread and each in chosen:
+                thread = Thread(target=self._attempt, args=[each], name="job", daemon=True)
+                each.must_stop = False
+                thread.start()
+                each.thread = thread
+
+    def _is_ready(self, standing: _Standing) -> bool:
+        if self._patient and self._renderer.lacks_gpu_for(standing.record.options):
+            standing.obstacle = standing.obstacle or _GPU_FAILED
+            return False
+        if (cluster := self._renderer.cluster) and cluster.is_away:
+            standing.obstacle, standing.retry_at = Obstacle(Cause.CLUSTER, cluster.problem), 0
+            return False
+        if time.monotonic() < standing.retry_at:
+            return False
+        return not standing.obstacle or standing.obstacle.may_have_cleared()
+
+    def _end_any_standoff(self) -> None:
+        """If jobs wait only for each other's room, the newest that has tiles gives them up."""
+        standings, folder = self._standings.values(), self._renderer.folder
+        stuck = [
+            x.record.id for x in standings if x.obstacle and x.obstacle.cause is Cause.ALLOWANCE
+        ]
+        if len(stuck) < 2 or any(x.thread or self._is_ready(x) for x in standings):
+            return
+        usage = folder.usage()
+        if not usage.scratch and (holders := [x for x in stuck[1:] if usage.jobs.get(x)]):
+            self.jobs.remove_files(holders[-1])
+
+    def _attempt(self, standing: _Standing) -> None:
         try:
-            with stopping_when(lambda: running.abandoned or self._stopping.is_set()):
-                if self.jobs.get(record.id).state == "queued":
-                    self._run(record, running)
+            self._paint(standing)
         except Exception as failure:
-            is_lost = isinstance(failure, DeviceLostError)
-            if is_lost:
-                fields = {"job": record.id, "error": str(failure)}
-                _log.warning("job interrupted", extra={"fields": fields})
-            if running.abandoned or not (self._stopping.is_set() or is_lost):
-                self.jobs.remove_files(record.id)  # first, to make room for the record
-                self._fail(record.id, error := as_client_error(failure))
-                _log.warning(
-                    "job failed", extra={"fields": {"job": record.id, "error": str(error)}}
-                )
+            if not (standing.must_stop or self._stopping.is_set()):
+                self._fail_or_wait(standing, failure)
         finally:
-            self._running = None
+            with self._lock:
+                standing.thread = standing.account = None
+                was_stopped = standing.must_stop
+            if was_stopped and not self._is_wanted(standing.record.id):
+                self.jobs.remove_files(standing.record.id)
+            self.wake()
 
-    def _run(self, record: Record, running: _Running) -> None:
-        from memifs_service.pictures.aggregate import StoredAggregate
-        from memifs_service.pictures.encode import preview
-        from memifs_service.rendering.render import Render
-
-        renderer, folder, began = self._renderer, self.jobs.folder_of(record.id), time.monotonic()
-        backend, note = renderer.backend_for(record.options)
-        render = Render.of(
-            self._models.compile(self.jobs.model_of(record.id)), record.options, backend
-        )
-        # Tiles from another plan, such as an older release's, would not fit with new ones.
-        tiles = folder / f"tiles-{render.plan.fingerprint()}.db"
-        if not tiles.exists():
-            self.jobs.remove_files(record.id)
-            folder.mkdir()
-        result = self.result_of(record.id)
-        with closing(StoredAggregate(render.plan.canvas, tiles, durable=True)) as aggregate:
-            _log.info(
-                "job started",
-                extra={"fields": {"job": record.id, "tiles_kept": len(aggregate.totals())}},
-            )
-            running.aggregate = aggregate
-            for done in renderer.write(render, aggregate, result):
-                running.progress = done
-            renderer.folder.check_room(afresh=True)
-            report = render.report(aggregate, note)
-            result.with_name("preview.png").write_bytes(
-                preview(aggregate.preview(), record.options)
-            )
-            outcome = {
-                "report": asdict(report),
-                "bytes": result.stat().st_size,
-                "sha256": _sync_and_hash(result),
-            }
-            self.jobs.end(record.id, "done", outcome)
-        for path in folder.glob("tiles-*"):
-            path.unlink(missing_ok=True)
-        self._count_samples(report.samples)
-        _log.info(
-            "job done",
-            extra={"fields": {"job": record.id, "seconds": round(time.monotonic() - began, 3)}},
-        )
-
-
-def _sync_and_hash(path: Path) -> str:
-    """Force the file and its name onto the disk, and give its SHA-256."""
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(_HASH_BLOCK):
-            checkpoint()
-            digest.update(block)
-    for each in path, path.parent, path.parent.parent:
-        descriptor = os.open(each, os.O_RDONLY)
+    def _is_wanted(self, job_id: str) -> bool:
+        """Whether the job is still to be done, or was done. In doubt, it is."""
         try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    return digest.hexdigest()
+            return self.jobs.get(job_id).state in ("queued", "done")
+        except Exception as failure:
+            return not isinstance(failure, NotFoundError)
+
+    def _paint(self, standing: _Standing) -> None:
+        record, renderer, began = standing.record, self._renderer, time.monotonic()
+
+        def tell(done: float, aggregate: StoredAggregate) -> None:
+            if done > standing.progress:  # it has got further than ever before
+                standing.progress, standing.delay = done, _FIRST_DELAY
+            if standing.delay == _FIRST_DELAY or time.monotonic() > began + _LONGEST_DELAY:
+                standing.obstacle = None
+            standing.aggregate = aggregate
+
+        with (
+            stopping_when(lambda: standing.must_stop or self._stopping.is_set()),
+            renderer.memory.account() as standing.account,
+            renderer.cores.shared_with(standing.work),
+        ):
+            outcome = attempt.paint_job(record, self.jobs, self._models, renderer, tell)
+        self.jobs.end(record.id, "done", outcome)
+        attempt.remove_tiles(self.jobs.folder_of(record.id))
+        self._count_samples(outcome["report"]["samples"])
+
+    def _fail_or_wait(self, standing: _Standing, failure: Exception) -> None:
+        job_id, folder = standing.record.id, self._renderer.folder
+        obstacle = obstacle_in(failure, job_id, folder, list(self._standings))
+        if obstacle and (self._patient or standing.delay <= _BRIEF_DELAY):
+            if not standing.obstacle or standing.obstacle.cause is not obstacle.cause:
+                fields = {"job": job_id, "reason": obstacle.reason}
+                _log.warning("job waits", extra={"fields": fields})
+            standing.obstacle, standing.retry_at = obstacle, time.monotonic() + standing.delay
+            standing.delay = min(2 * standing.delay, _LONGEST_DELAY)
+            with suppress(OSError):
+                attempt.keep_only_tiles(self.jobs.folder_of(job_id))
+            return
+        error = as_client_error(failure)
+        self.jobs.remove_files(job_id)  # first, to make room for the record
+        self.jobs.end(job_id, "failed", ending_of(error))
+        _log.warning("job failed", extra={"fields": {"job": job_id, "error": str(error)}})

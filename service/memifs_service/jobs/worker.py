@@ -7,8 +7,9 @@ from memifs._core.errors import BackendError
 from memifs_service.backends.backend import DeviceLostError
 from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.choice import Backends
-from memifs_service.pictures.aggregate import TileEncoder, TileRows
+from memifs_service.errors import as_client_error
 from memifs_service.pictures.canvas import Tile
+from memifs_service.pictures.stored import TileEncoder, TileRows
 from memifs_service.rendering.plan import Painter
 from memifs_service.selftest.comparison import check_tiny_cases
 
@@ -35,7 +36,10 @@ class Painted:
 def paint_tile(
     painter: Painter, tile: Tile, pieces: Pieces, encoder: TileEncoder, name: str
 ) -> Painted | BackendError:
-    """An error that is returned, and not raised, is this worker's fault, and not the tile's."""
+    """A BackendError that is returned is this worker's fault.
+
+    One raised as MemifsError is the tile's.
+    """
     while True:
         try:
             backend, _ = _backends.choose(name)
@@ -45,6 +49,10 @@ def paint_tile(
             rows = encoder(painter.paint(backend, tile, pieces, lambda _: None))
         except DeviceLostError:
             continue
+        except (MemoryError, OSError):
+            raise  # the worker's own lack, which the server waits out
+        except Exception as failure:
+            raise as_client_error(failure) from None
         return Painted(rows, backend.name, _backends.is_lost("cuda"))
 
 

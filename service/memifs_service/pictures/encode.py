@@ -1,7 +1,7 @@
 """Writing an aggregate as a file, a band at a time. Each writer yields how far it has got."""
 
-import errno
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,18 +12,18 @@ from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.shade import STRIP_ROWS, finished
-from memifs_service.cancellation import checkpoint, is_cancelled
+from memifs_service.cancellation import checkpoint
 from memifs_service.colours import background_colour
 from memifs_service.parallel import in_parallel
 from memifs_service.pictures import png
 from memifs_service.pictures.aggregate import Aggregate
+from memifs_service.pictures.pyramid import write_pyramid
 from memifs_service.pictures.shade import Shader
 from memifs_service.pictures.tone import Tones, histogram_of
 
 _BANDS_AT_ONCE = 8  # so that memory does not grow with the number of cores
 _BAND_BYTES = 1 << 21  # long enough to outweigh a band's launches, and short enough for the cache
 _PLAIN_SHARE = 1 / 4  # of the time for a pyramid, what goes into the plain picture
-_PYRAMID_TILE = 256  # what viewers of pyramids expect
 _LINE_PREVIEW_ROWS = 32
 
 
@@ -44,8 +44,8 @@ class Encoder:
         else:
             plain = path.with_name("plain.png")
             yield from (done * _PLAIN_SHARE for done in self._write_png(plain, ""))
-            _write_pyramid(plain, path, self.options.format)
-            plain.unlink()
+            for done in write_pyramid(plain, path, self.options.format, self.threads):
+                yield _PLAIN_SHARE + done * (1 - _PLAIN_SHARE)
 
     def _write_npy(self, path: Path) -> Iterator[float]:
         """Blank strips are not written, which leaves holes in the file."""
@@ -102,34 +102,10 @@ class Encoder:
         tops = range(0, height, step)
         bands = in_parallel(band, tops, min(self.threads, _BANDS_AT_ONCE), 2 * _BANDS_AT_ONCE)
         header = png.Header(options.width, options.height, options.depth, options.transparent)
-        with path.open("wb") as file:
+        with closing(bands), path.open("wb") as file:
             for written, chunk in enumerate(png.chunks(header, recipe, bands)):
                 file.write(chunk)
                 yield written / (len(tops) + png.OTHER_CHUNKS)
-
-
-def _write_pyramid(source: Path, path: Path, form: str) -> None:
-    """A pyramidal BigTIFF, or a DeepZoom folder in a zip file."""
-    import pyvips
-
-    pyvips.cache_set_max(0)
-    image = pyvips.Image.pngload(str(source), access="sequential", unlimited=True)
-    cancelled: Callable[[], bool] = is_cancelled()
-    image.set_progress(True)
-    image.signal_connect("eval", lambda running, _: cancelled() and running.set_kill(True))
-    try:
-        if form == "tiff":
-            layout = {"tile_width": _PYRAMID_TILE, "tile_height": _PYRAMID_TILE}
-            layout |= {"tile": True, "pyramid": True}
-            image.tiffsave(str(path), bigtiff=True, compression="deflate", level=1, **layout)
-        else:
-            target = pyvips.Target.new_to_file(str(path))
-            image.dzsave_target(
-                target, imagename="image", container="zip", suffix=".png[compression=1]"
-            )
-    except pyvips.Error as error:
-        checkpoint()
-        raise OSError(errno.EIO, f"libvips could not write the pyramid ({error.message})") from None
 
 
 def preview(counts: Array, options: RenderOptions) -> bytes:

@@ -16,6 +16,7 @@ OTHER_CHUNKS = 6  # that a file has beside its bands, at most
 _ADLER_MODULUS = 65521  # RFC 1950
 _LEVEL = 1  # level 0 makes files a fifth larger in the same time, and 3 takes four times as long
 _RAW_DEFLATE = -15  # no header, since the bands share one
+_HISTORY_BYTES = 16  # more than the four that ISA-L hashes
 _RGB, _RGBA = 2, 6  # the PNG's colour types
 
 
@@ -42,10 +43,17 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
 
 
 def band(rows: Array) -> Band:
-    """Each row starts with a zero, for no filter: on noisy counts, filters make the file larger."""
-    deflate = isal_zlib.compressobj(_LEVEL, wbits=_RAW_DEFLATE)
-    data = deflate.compress(rows.data.cast("B")) + deflate.flush(isal_zlib.Z_FULL_FLUSH)
-    return Band(_chunk(b"IDAT", data), rows.size, isal_zlib.adler32(rows.data.cast("B")))
+    """Each row starts with a zero, for no filter: on noisy counts, filters make the file larger.
+
+    When ISA-L starts with no history, its output now and then depends on the compressor's address
+    in memory. So the first bytes go into a stored block (RFC 1951), and are given to it as history.
+    """
+    plain = rows.data.cast("B")
+    head = bytes(plain[:_HISTORY_BYTES])
+    stored = struct.pack("<BHH", 0, len(head), len(head) ^ 0xFFFF) + head
+    deflate = isal_zlib.compressobj(_LEVEL, wbits=_RAW_DEFLATE, zdict=head)
+    rest = deflate.compress(plain[len(head) :]), deflate.flush(isal_zlib.Z_FULL_FLUSH)
+    return Band(_chunk(b"IDAT", b"".join([stored, *rest])), rows.size, isal_zlib.adler32(plain))
 
 
 def chunks(header: Header, recipe: str, bands: Iterable[Band]) -> Iterator[bytes]:

@@ -13,8 +13,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from memifs._core.errors import LimitError
-from memifs._core.limits import LIMITS
+from memifs._core.limits import LIMITS, past_limit
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import Counters
 from memifs_service.backends.calls.cover import MarkCells, Windows
@@ -37,9 +36,10 @@ _HASTY_SHARE = 1 / 16
 
 
 def _refuse() -> NoReturn:
-    raise LimitError(
+    raise past_limit(
+        "cover_pieces",
         f"the pieces overlap too much for the deterministic algorithm: it would follow more than "
-        f"{LIMITS['cover_pieces']} for each pixel (the limit 'cover_pieces'); use the chaos game"
+        f"{LIMITS['cover_pieces']} for each pixel (the limit 'cover_pieces'); use the chaos game",
     )
 
 

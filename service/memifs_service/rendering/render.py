@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -15,26 +15,27 @@ from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.scene import chaos_scene, even_scene
 from memifs_service.geometry.view import camera
 from memifs_service.parallel import side_by_side
-from memifs_service.pictures.aggregate import (
-    Aggregate,
-    DeviceAggregate,
-    StoredAggregate,
-    TileEncoder,
-    TileRows,
-)
+from memifs_service.pictures.aggregate import Aggregate, DeviceAggregate
 from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.pictures.encode import Encoder
 from memifs_service.pictures.recipe import recipe
+from memifs_service.pictures.stored import StoredAggregate, TileEncoder, TileRows
 from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
 from memifs_service.rendering.options import checked
 from memifs_service.rendering.plan import Painter, Plan, Setup
+from memifs_service.sharing.memory import reserve
 from memifs_service.system import System
 
 _DEVICE_COUNTERS = 1 << 25  # up to so many stay on the device, where they take 128 MiB at most
 # Roughly how many samples are plotted in the time that one pixel is shaded and written.
 _SAMPLES_TO_A_PIXEL = {"png": 5, "npy": 5, "tiff": 25, "dzi": 40}
 _PAINTING_SHARE = 0.75  # of the time, where no samples say better
+# For estimates of memory. A tile's cell is counted, packed, and copied for the database. Each
+# thread has a stack of pieces, and a share of the pool of points. libvips keeps rows of tiles at
+# each level.
+_COUNTER_BYTES, _TILE_CELL_BYTES, _THREAD_BYTES = 4, 12, 16 << 20
+_COLUMN_BYTES = {"png": 1024, "npy": 256, "tiff": 8192, "dzi": 8192}
 Work = Iterator[tuple[Tile, Pieces]]
 # Paints tiles somewhere else, and names the backend that painted each.
 Remote = Callable[[Painter, Work, TileEncoder], Iterable[tuple[TileRows, str]]]
@@ -80,8 +81,9 @@ class Render:
 
     def write(
         self, aggregate: Aggregate, path: Path, threads: int, remote: Remote | None = None
-    ) -> Iterator[float]:
+    ) -> Generator[float, None, None]:
         """Paint the tiles that the aggregate lacks, and write the file. Yields the share done."""
+        reserve("the render", self._peak_bytes(aggregate, threads))
         samples, share = self.plan.samples, _PAINTING_SHARE
         if samples:
             writing = self.plan.canvas.counters * _SAMPLES_TO_A_PIXEL[self.options.format]
@@ -91,6 +93,14 @@ class Render:
             raise self.plan.painter.blank()
         encoder = Encoder(aggregate, self.options, self.backend, threads)
         yield from (share + (1 - share) * done for done in encoder.write(path, self.recipe))
+
+    def _peak_bytes(self, aggregate: Aggregate, threads: int) -> int:
+        """An estimate: each thread's tile, any counts that are kept, and the rows being written."""
+        canvas, tile = self.plan.canvas, self.plan.tiles[0]
+        painting = tile.width * tile.height * canvas.layers * _TILE_CELL_BYTES + _THREAD_BYTES
+        kept = canvas.counters * _COUNTER_BYTES if isinstance(aggregate, DeviceAggregate) else 0
+        writing = _COLUMN_BYTES[self.options.format] * canvas.width
+        return min(threads, len(self.plan.tiles)) * painting + kept + writing
 
     def _paint(self, aggregate: Aggregate, threads: int, remote: Remote | None) -> Iterator[float]:
         plan, finished = self.plan, aggregate.totals()

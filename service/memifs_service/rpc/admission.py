@@ -1,43 +1,127 @@
-"""Admission: a few calls run, some more wait, and the rest are turned away at once."""
+"""Admission: which calls begin at once, which wait, and which are turned away.
 
+A call that waits holds no thread. All of this runs on the event loop, so it needs no locks.
+"""
+
+import asyncio
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from threading import Semaphore
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from threading import Event
+from typing import TypeVar
 
-from memifs._core.errors import UnavailableError
-from memifs_service.cancellation import checkpoint
+from memifs_service.cancellation import checkpoint, stopping_when
+from memifs_service.errors import busy
 from memifs_service.rpc.telemetry import Metrics
+from memifs_service.sharing.cores import Cores, Work
+from memifs_service.sharing.memory import Memory
 
-_POLL_SECONDS = 0.2  # a waiting call notices this soon that it was cancelled
+T = TypeVar("T")
+MOST_STREAMS = 4096  # of each kind: watchers, and transfers. Each holds some kilobytes.
+_LOOKS_A_SECOND = 200  # by all watchers of a kind. A crowd is told less often, and slows nobody.
+_SHORT_SECONDS = 0.25  # a call that takes longer gives up its slot, and counts as long
+
+
+class Counter:
+    """Lets in so many at once. A refusal names the `limit`, and its `stated` value."""
+
+    def __init__(self, limit: str, most: int, stated: int | None = None) -> None:
+        self._limit, self._most, self._stated, self._count = limit, most, stated or most, 0
+
+    @contextmanager
+    def counting(self) -> Iterator[None]:
+        if self._count >= self._most:
+            raise busy(self._limit, self._stated)
+        self._count += 1
+        try:
+            yield
+        finally:
+            self._count -= 1
+
+    def pause(self, least: float) -> float:
+        """How long each who is let in should sleep between two looks at what it watches."""
+        return max(least, self._count / _LOOKS_A_SECOND)
+
+
+class Threads:
+    """Runs functions that block. One whose call is cancelled stops at its next `checkpoint`."""
+
+    def __init__(self, count: int, name: str) -> None:
+        self._pool = ThreadPoolExecutor(count, name)
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    async def run(self, function: Callable[[], T]) -> T:
+        """Even if cancelled, this ends only after the function, so its files can be removed."""
+        abandoned = Event()
+
+        def run() -> T:
+            with stopping_when(abandoned.is_set):
+                checkpoint()
+                return function()
+
+        future = asyncio.get_running_loop().run_in_executor(self._pool, run)
+        try:
+            return await asyncio.shield(future)
+        except asyncio.CancelledError:
+            abandoned.set()
+            await ended(future)
+            raise
+
+
+async def ended(future: asyncio.Future[T]) -> None:
+    """Wait for a future through any further cancellation, and drop its outcome."""
+    while not future.done():
+        with suppress(asyncio.CancelledError):
+            await asyncio.wait([future])
+    if not future.cancelled():
+        future.exception()
 
 
 class Admission:
-    """Lets `running` calls in at once, and queues `waiting` more. A refusal names the `limit`."""
+    """Calls that compute.
 
-    def __init__(self, limit: str, running: int, waiting: int, metrics: Metrics) -> None:
-        self._refusal = (
-            f"the server is busy: the limit '{limit}', {waiting or running}, has been reached"
-        )
-        self._admitted, self._running = Semaphore(running + waiting), Semaphore(running)
-        self._metrics = metrics
+    So many may begin at once as there are `slots`, and `queue` more may wait.
 
-    @contextmanager
-    def slot(self) -> Iterator[None]:
-        """Wait for a turn, or raise UnavailableError if the queue is full."""
-        if not self._admitted.acquire(blocking=False):
-            raise UnavailableError(self._refusal)
-        try:
-            arrived = time.monotonic()
-            while not self._running.acquire(timeout=_POLL_SECONDS):
-                checkpoint()
+    A call soon gives up its slot and goes on as a long one, of which there may be as many again. So
+    long calls never keep a short one from beginning, and `cores` lets the short one pass them.
+    """
+
+    def __init__(
+        self, slots: int, queue: int, cores: Cores, memory: Memory, metrics: Metrics
+    ) -> None:
+        self._slots, self._cores, self._memory = asyncio.Semaphore(slots), cores, memory
+        self._new, self._long = (Counter("queue", slots + queue, queue) for _ in range(2))
+        self._threads, self._metrics = Threads(2 * slots + queue, "compute"), metrics
+
+    def close(self) -> None:
+        self._threads.close()
+
+    async def run(self, function: Callable[[], T]) -> T:
+        """Run it on a thread, in its turn. Raises UnavailableError if there are too many."""
+
+        def shared() -> T:
             began = time.monotonic()
             self._metrics.queued(began - arrived)
             try:
-                checkpoint()
-                yield
+                with self._memory.account(), self._cores.shared_with(Work()):
+                    return function()
             finally:
-                self._running.release()
                 self._metrics.computed(time.monotonic() - began)
+
+        arrived, task = time.monotonic(), None
+        try:
+            with self._new.counting():
+                async with self._slots:
+                    task = asyncio.ensure_future(self._threads.run(shared))
+                    await asyncio.wait([task], timeout=_SHORT_SECONDS)
+            if not task.done():
+                with self._long.counting():
+                    await asyncio.wait([task])
+            return task.result()
         finally:
-            self._admitted.release()
+            if task:
+                task.cancel()
+                await ended(task)

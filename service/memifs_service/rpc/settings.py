@@ -7,7 +7,8 @@ import grpc
 
 from memifs._core.errors import InputError
 from memifs._core.network import is_loopback, read_pem
-from memifs_service.parallel import usable_cores
+from memifs_service.sharing.machine import usable_cores, usable_memory
+from memifs_service.sharing.memory import LEAST_MEMORY
 
 _FEWEST_SLOTS = 4  # several even on one core, so that quick calls pass slow ones
 
@@ -21,6 +22,7 @@ class Settings:
     backend: str = "auto"
     threads: int = 0  # for each render; 0 is one to a core
     queue: int = 64
+    memory_bytes: int = 0  # 0 is all that the process may use
     storage_bytes: int = 100 << 30
     keep_days: float = 7
     scheduler: str | None = None
@@ -38,8 +40,13 @@ class Settings:
 
     @property
     def slots(self) -> int:
-        """How many calls compute at once."""
+        """How many calls may begin to compute at once."""
         return max(_FEWEST_SLOTS, self.render_threads)
+
+    def memory_limit(self) -> int:
+        if 0 < self.memory_bytes < LEAST_MEMORY:
+            raise InputError(f"the server needs a --memory of at least {LEAST_MEMORY / 2**30} GiB")
+        return self.memory_bytes or max(usable_memory(), LEAST_MEMORY)
 
     def credentials(self) -> grpc.ServerCredentials | None:
         """What TLS needs, or None for plain text. Refuses settings that would let anyone in."""

@@ -1,14 +1,22 @@
 """Prometheus metrics, and logs as lines of JSON. Neither ever sees a call's metadata."""
 
+import faulthandler
 import json
 import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
+from threading import Thread
 
 from memifs._core.errors import InputError
 from memifs._core.network import host_of
 
 # Seconds, from a cached dimension to a large render.
 _BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 60, 600)
+_STANDARD_ERROR = 2
+_LAST_LINES_SECONDS = 0.2  # a child process may hold the pipe open for ever
 
 
 class Metrics:
@@ -73,9 +81,35 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line | getattr(record, "fields", {}))
 
 
-def log_to_standard_error() -> None:
-    handler = logging.StreamHandler()
+@contextmanager
+def logging_json() -> Iterator[None]:
+    """Within the block, every line on standard error is JSON.
+
+    gRPC's core writes its own remarks there, as on a failed TLS handshake. So the descriptor is
+    made a pipe, whose lines are logged.
+    """
+    sys.stderr.flush()
+    standard_error = open(os.dup(_STANDARD_ERROR), "w")  # noqa: SIM115  # threads may yet log
+    handler = logging.StreamHandler(standard_error)
     handler.setFormatter(_JsonLines())
     logging.getLogger().addHandler(handler)
     logging.getLogger("memifs").setLevel(logging.INFO)
     logging.captureWarnings(True)
+    faulthandler.enable(standard_error)  # since a crash leaves no time to read the pipe
+    reading, writing = os.pipe()
+    os.dup2(writing, _STANDARD_ERROR)
+    os.close(writing)
+    (reader := Thread(target=_log_lines, args=[reading], name="log", daemon=True)).start()
+    try:
+        yield
+    finally:
+        os.dup2(standard_error.fileno(), _STANDARD_ERROR)
+        reader.join(_LAST_LINES_SECONDS)
+
+
+def _log_lines(descriptor: int) -> None:
+    with open(descriptor, errors="replace") as lines:
+        for line in lines:
+            logging.getLogger("memifs").warning(
+                "library", extra={"fields": {"text": line.rstrip()}}
+            )

@@ -3,15 +3,14 @@
 import hashlib
 import json
 
-from memifs._core.errors import NotFoundError, quoted
 from memifs._core.model import Model, model_data, read_model
 from memifs._core.results import StoredModel
 from memifs_service.cache import Cache
 from memifs_service.cancellation import checkpoint
+from memifs_service.errors import not_found
 from memifs_service.storage.folder import Folder
 from memifs_service.system import System
 
-_CACHE_BYTES = 512 << 20  # room for a model of 100,000 long words, which takes seconds to compile
 # Generous guesses at the bytes for each part of a model, with all that is later derived from it.
 _EDGE_BYTES, _MAP_BYTES, _WORD_BYTES = 500, 3000, 200
 _ID_DIGITS = 24  # 96 bits, so that no two models collide. Stored ids depend on it.
@@ -44,9 +43,9 @@ def _footprint(system: System) -> int:
 class Models:
     """A model's id is a hash of its content, so one cache serves stored and sent models alike."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, cache_bytes: int) -> None:
         self._folder = folder
-        self._compiled: Cache[System] = Cache(_CACHE_BYTES, _footprint)
+        self._compiled: Cache[System] = Cache(cache_bytes, _footprint)
 
     def compile(self, model: Model) -> System:
         return self._compiled.get(_id_of(content_of(model)), lambda: System(model))
@@ -60,7 +59,7 @@ class Models:
         content = content_of(model)
         self._folder.check_room(len(content))
         stored = StoredModel(_id_of(content), model.name, len(model.maps))
-        self._folder.query(
+        self._folder.database.query(
             "INSERT OR IGNORE INTO model VALUES (?, ?, ?, ?)",
             stored.id,
             stored.name,
@@ -70,9 +69,9 @@ class Models:
         return stored
 
     def _column(self, name: str, model_id: str) -> str:
-        rows = self._folder.query(f"SELECT {name} FROM model WHERE id = ?", model_id)
+        rows = self._folder.database.query(f"SELECT {name} FROM model WHERE id = ?", model_id)
         if not rows:
-            raise NotFoundError(f"the server has no model with the id {quoted(model_id)}")
+            raise not_found("model", model_id)
         return str(rows[0][0])
 
     def get(self, model_id: str) -> Model:
@@ -80,8 +79,8 @@ class Models:
 
     def page(self, after: str, count: int) -> list[StoredModel]:
         sql = "SELECT id, name, maps FROM model WHERE id > ? ORDER BY id LIMIT ?"
-        return [StoredModel(*row) for row in self._folder.query(sql, after, count)]
+        return [StoredModel(*row) for row in self._folder.database.query(sql, after, count)]
 
     def delete(self, model_id: str) -> None:
         self._column("id", model_id)  # raises NotFoundError
-        self._folder.query("DELETE FROM model WHERE id = ?", model_id)
+        self._folder.database.query("DELETE FROM model WHERE id = ?", model_id)

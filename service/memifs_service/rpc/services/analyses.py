@@ -6,11 +6,10 @@ service has no import cycles, so calls that import side by side cannot deadlock.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import grpc
 from google.protobuf.message import Message
 
 from memifs._core import results
@@ -18,8 +17,8 @@ from memifs._core.errors import InputError, one_of
 from memifs._core.options import ForcedOrbit
 from memifs.v1 import measurement_pb2 as measurement
 from memifs.v1 import theory_pb2 as theory
-from memifs_service.rpc.messages import from_message, to_message
-from memifs_service.rpc.resources import Resources
+from memifs_service.rpc.services.messages import from_message, to_message
+from memifs_service.rpc.services.resources import Resources
 
 if TYPE_CHECKING:
     from memifs_service.backends.backend import Backend
@@ -30,20 +29,16 @@ Response = TypeVar("Response", bound=Message)
 _GRID_LENGTH, _APPROXIMANT_LENGTH = 2, 4
 
 
-def _answering(
+def answering(
     kind: type[Response],
-) -> Callable[
-    [Callable[[Analyses, Request], object]],
-    Callable[[Analyses, Request, grpc.ServicerContext], Response],
-]:
-    """Run a method in a compute slot, and send what it returns as a message of this kind."""
+) -> Callable[[Callable[[Any, Request], object]], Callable[[Any, Request], Awaitable[Response]]]:
+    """Run a method in its turn on the cores, and send what it returns as a message of this kind."""
 
     def decorate(
-        method: Callable[[Analyses, Request], object],
-    ) -> Callable[[Analyses, Request, grpc.ServicerContext], Response]:
-        def handle(self: Analyses, request: Request, context: grpc.ServicerContext) -> Response:
-            with self.resources.compute.slot():
-                return to_message(kind, method(self, request))
+        method: Callable[[Any, Request], object],
+    ) -> Callable[[Any, Request], Awaitable[Response]]:
+        async def handle(self: Analyses, request: Request) -> Response:
+            return await self.resources.compute.run(lambda: to_message(kind, method(self, request)))
 
         return handle
 
@@ -59,7 +54,7 @@ class Analyses:
     def _backend(self, name: str = "auto") -> Backend:
         return self.resources.renderer.backends.choose(name)[0]
 
-    @_answering(theory.Rules)
+    @answering(theory.Rules)
     def ExplainRules(self, request: theory.ExplainRulesRequest) -> results.Rules:
         from memifs_service.theory import rules
 
@@ -67,39 +62,39 @@ class Analyses:
         address = request.address if request.HasField("address") else None
         return rules.rules(system, request.lengths, request.expand, address)
 
-    @_answering(theory.Equality)
+    @answering(theory.Equality)
     def Equal(self, request: theory.EqualRequest) -> results.Equality:
         from memifs_service.theory import comparison
 
         first, second = map(self.resources.system, (request.first, request.second))
         return comparison.equal(first, second)
 
-    @_answering(theory.Classification)
+    @answering(theory.Classification)
     def Classify(self, request: theory.ClassifyRequest) -> results.Classification:
         from memifs_service.theory import rules
 
         return rules.classify(self.resources.system(request.model))
 
-    @_answering(theory.Reduction)
+    @answering(theory.Reduction)
     def Reduce(self, request: theory.ReduceRequest) -> results.Reduction:
         from memifs_service.theory.reduction import reduce_memory
 
         size = request.size if request.HasField("size") else None
         return reduce_memory(self.resources.system(request.model), request.method, size)
 
-    @_answering(theory.Dimension)
+    @answering(theory.Dimension)
     def ComputeDimension(self, request: theory.ComputeDimensionRequest) -> results.Dimension:
         from memifs_service.theory.dimension import dimension
 
         return dimension(self.resources.system(request.model), request.digits)
 
-    @_answering(theory.Spectrum)
+    @answering(theory.Spectrum)
     def ComputeSpectrum(self, request: theory.ComputeSpectrumRequest) -> results.Spectrum:
         from memifs_service.theory.spectrum import spectrum
 
         return spectrum(self.resources.system(request.model), list(request.q))
 
-    @_answering(theory.Document)
+    @answering(theory.Document)
     def DrawDiagram(self, request: theory.DrawDiagramRequest) -> dict[str, str]:
         from memifs_service.documents import regions, transitions
 
@@ -118,7 +113,7 @@ class Analyses:
             return {"text": regions.address_grid(system, request.length or _GRID_LENGTH)}
         return {"text": regions.approximant(system, request.length or _APPROXIMANT_LENGTH)}
 
-    @_answering(theory.Document)
+    @answering(theory.Document)
     def Export(self, request: theory.ExportRequest) -> dict[str, object]:
         from memifs_service.documents import export
         from memifs_service.rendering.framing import default_view
@@ -130,7 +125,7 @@ class Analyses:
         )
         return {"text": text, "warnings": notes}
 
-    @_answering(measurement.BoxCount)
+    @answering(measurement.BoxCount)
     def CountBoxes(self, request: measurement.CountBoxesRequest) -> object:
         from memifs_service.boxes import boxcount
         from memifs_service.inputs.picture import Ink
@@ -147,34 +142,34 @@ class Analyses:
             return boxcount.count_points(shape, asked)
         return boxcount.count_model(shape, asked, self.resources.renderer.threads)
 
-    @_answering(measurement.Words)
+    @answering(measurement.Words)
     def FindWords(self, request: measurement.FindWordsRequest) -> results.Words:
         from memifs_service.sequences import absent
 
         symbols = self.resources.symbols(request.sequence)
         return absent.absent_words(symbols, request.max_length, request.min_expected)
 
-    @_answering(measurement.ForcedIfs)
+    @answering(measurement.ForcedIfs)
     def AnalyzeForced(self, request: measurement.AnalyzeForcedRequest) -> results.ForcedIfs:
         from memifs_service.sequences import forced
 
         return forced.language(from_message(ForcedOrbit, request.orbit), request.max_length)
 
-    @_answering(measurement.Inference)
+    @answering(measurement.Inference)
     def Infer(self, request: measurement.InferRequest) -> results.Inference:
         from memifs_service.inverse import inference
 
         ink, model = self.resources.ink(request.picture), self.resources.model(request.maps)
         return inference.infer(ink, model, request.max_length, self._backend())
 
-    @_answering(measurement.Distance)
+    @answering(measurement.Distance)
     def MeasureDistance(self, request: measurement.MeasureDistanceRequest) -> results.Distance:
         from memifs_service.inverse import clouds
 
         first, second = map(self.resources.shape, (request.first, request.second))
         return clouds.distance(first, second, self._backend(), self.resources.renderer.threads)
 
-    @_answering(measurement.Collage)
+    @answering(measurement.Collage)
     def MeasureCollage(self, request: measurement.MeasureCollageRequest) -> results.Collage:
         from memifs_service.inverse import collage
         from memifs_service.inverse.nearby import Nearby
@@ -182,7 +177,7 @@ class Analyses:
         near = Nearby.of(self.resources.system(request.model), self.resources.shape(request.target))
         return collage.collage(near.system, near.shape, self._backend())
 
-    @_answering(measurement.Fit)
+    @answering(measurement.Fit)
     def FitMaps(self, request: measurement.FitMapsRequest) -> results.Fit:
         from memifs_service.inverse import fitting
         from memifs_service.inverse.nearby import Nearby

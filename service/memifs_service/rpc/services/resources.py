@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from threading import Event
 from typing import TYPE_CHECKING
 
 from memifs._core.errors import InputError
@@ -11,8 +12,8 @@ from memifs._core.options import PictureUpload, SequenceUpload
 from memifs.v1 import data_pb2, model_pb2
 from memifs_service.jobs.renderer import Renderer
 from memifs_service.jobs.runner import Runner
-from memifs_service.rpc.admission import Admission
-from memifs_service.rpc.messages import from_message
+from memifs_service.rpc.admission import Admission, Counter, Threads
+from memifs_service.rpc.services.messages import from_message
 from memifs_service.rpc.telemetry import Metrics
 from memifs_service.storage.models import Models
 from memifs_service.storage.uploads import Uploads
@@ -23,12 +24,14 @@ if TYPE_CHECKING:
     from memifs_service.inputs.points import Rows
     from memifs_service.inputs.symbols import Symbols
 
-_DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000  # as the protos state
-
 
 @dataclass(frozen=True)
 class Resources:
-    """`compute` admits work for the processor, and `streams` admits calls that mostly wait."""
+    """`compute` runs work for the processor. `database` and `files` run what only waits for those.
+
+    They are apart, so that a locked database holds up nothing else. `stopping` says that calls
+    which would wait for a job should end.
+    """
 
     models: Models
     uploads: Uploads
@@ -36,8 +39,12 @@ class Resources:
     renderer: Renderer
     metrics: Metrics
     compute: Admission
-    streams: Admission
+    database: Threads
+    files: Threads
+    watchers: Counter
+    transfers: Counter
     limits: dict[str, float]
+    stopping: Event
 
     def model(self, reference: model_pb2.ModelRef) -> Model:
         if reference.HasField("id"):
@@ -73,9 +80,3 @@ class Resources:
         if shape.HasField("points"):
             return Rows(self.uploads.path(shape.points.upload), shape.points.columns)
         return self.system(shape.model)
-
-
-def page_size(asked: int) -> int:
-    if asked < 0:
-        raise InputError("the page size cannot be negative")
-    return min(asked or _DEFAULT_PAGE, _LARGEST_PAGE)

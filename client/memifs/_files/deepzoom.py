@@ -1,0 +1,48 @@
+"""Unpacking a DeepZoom picture, so that it takes the place of an older one wholly or not at all."""
+
+import os
+import re
+import secrets
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import IO
+
+_TILE_NAME = re.compile(r"\d+/\d+_\d+\.png")
+
+
+def unpack(source: IO[bytes], path: Path) -> None:
+    """Only names of the expected form are taken from the archive, and only tiles are replaced."""
+    import zipfile
+
+    draft = path.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        (draft / "new").mkdir(parents=True)
+        with zipfile.ZipFile(source) as archive:
+            for name in archive.namelist():
+                if _TILE_NAME.fullmatch(tile := name.removeprefix("image_files/")):
+                    (draft / "new" / tile).parent.mkdir(exist_ok=True)
+                    (draft / "new" / tile).write_bytes(archive.read(name))
+            (draft / "index").write_bytes(archive.read("image.dzi"))
+    except BaseException:
+        shutil.rmtree(draft, ignore_errors=True)
+        raise
+    with ThreadPoolExecutor(1) as aside:  # Ctrl-C interrupts only the main thread
+        aside.submit(_swap, draft, path).result()
+
+
+def _swap(draft: Path, path: Path) -> None:
+    """The draft is removed last, and so keeps the old picture if a step fails."""
+    folder, old = path.with_name(path.stem + "_files"), draft / "old"
+    if folder.is_dir():
+        if folder.is_symlink():  # the tiles go where it points, and the link stays
+            folder = folder.resolve()
+        shutil.move(folder, old)
+    shutil.move(draft / "new", folder)
+    os.replace(draft / "index", path)
+    for each in list(old.rglob("*")):
+        name = each.relative_to(old)
+        if (each.is_symlink() or not each.is_dir()) and not _TILE_NAME.fullmatch(name.as_posix()):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(each, folder / name)
+    shutil.rmtree(draft, ignore_errors=True)

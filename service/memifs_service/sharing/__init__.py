@@ -1,0 +1,1 @@
+"""How calls and jobs share the server's cores and its memory."""
