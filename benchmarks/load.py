@@ -1,4 +1,4 @@
-"""Many clients send mixed requests beside a large job. Every answer and status is checked."""
+"""Small calls beside long work: from one caller, and from a crowd whose answers are checked."""
 
 import math
 import random
@@ -16,11 +16,12 @@ import numpy as np
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import memifs
-from benchmarks.harness.measuring import heading, row
+from benchmarks.harness.measuring import heading, row, seconds
 from memifs.v1 import model_pb2, render_pb2, service_pb2_grpc
 from scripts.server_process import ServerProcess, wait_for
 
 _CLIENT_FAULTS = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND)
+_LONG_RENDERS, _PAUSE_SECONDS = 8, 0.01
 _METHODS = ("ComputeDimension", "Reduce", "CountBoxes", "FindWords", "GetModel", "Infer")
 
 
@@ -118,7 +119,51 @@ def send(
         return [each for results in pool.map(one_client, range(clients)) for each in results]
 
 
+def _small_calls(client: memifs.Client) -> dict[str, list[float]]:
+    """Milliseconds, for one caller who pauses between calls, as a person's program would."""
+    calls: dict[str, Callable[[], object]] = {
+        "dimension koch": lambda: client.dimension("koch"),
+        "64² render": lambda: client.render_array("fern", size=64, samples=10**4),
+        "small job, to its end": lambda: client.watch_job(client.submit_job("fern", size=256)),
+    }
+    times = defaultdict(list)
+    for (name, call), count in zip(calls.items(), (300, 300, 20), strict=True):
+        call()
+        for _ in range(count):
+            time.sleep(_PAUSE_SECONDS)
+            times[name].append(1000 * seconds(call))
+    return times
+
+
+def _fair_shares(folder: Path) -> None:
+    with (
+        ThreadPoolExecutor(_LONG_RENDERS) as pool,
+        ServerProcess(folder) as server,
+        memifs.Client(server.address) as client,
+    ):
+        idle = _small_calls(client)
+        job = client.submit_job("fern", size=16384, samples=1e13)
+        shares = [list[float]() for _ in range(_LONG_RENDERS)]
+        for told in shares:
+            pool.submit(client.render, "fern", samples=1e12, progress=told.append)
+        wait_for(lambda: all(told and told[-1] for told in shares))
+        loaded = _small_calls(client)
+        assert client.get_job(job).state == "running"
+    columns = "Idle median", "Idle 99th percentile", "Loaded median", "Loaded 99th percentile"
+    heading(
+        "Beside eight long renders and a long job, in ms", "Call", *columns, "Times idle median"
+    )
+    for name in idle:
+        figures = np.quantile([idle[name], loaded[name]], [0.5, 0.99], axis=1).T.ravel().tolist()
+        row(name, *figures, figures[-1] / figures[0])
+
+
 def main(folder: Path) -> None:
+    _fair_shares(folder / "shares")
+    _crowd(folder / "crowd")
+
+
+def _crowd(folder: Path) -> None:
     results, memory = defaultdict(list), []
     with ServerProcess(folder) as server, memifs.Client(server.address) as client:
         job = client.submit_job("fern", size=16384, samples=1e13)

@@ -119,7 +119,7 @@ class Connection:
     ) -> None:
         if token and not (token.isascii() and token.isprintable()):
             raise InputError("a token is printable ASCII")
-        self.server, self._timeout = server, timeout
+        self.server, self._timeout, self._owner = server, timeout, os.getpid()
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         stop: Callable[[], None] | None = None
         if server is None:
@@ -131,13 +131,18 @@ class Connection:
                 warnings.warn("the token travels unencrypted; use TLS", MemifsWarning, stacklevel=3)
         self.service = service_pb2_grpc.MemifsServiceStub(channel)
         self.operations: _Operations = operations_pb2_grpc.OperationsStub(channel)
-        self.close = weakref.finalize(self, _close, channel, stop, os.getpid())
+        self.close = weakref.finalize(self, _close, channel, stop, self._owner)
 
     @contextmanager
     def _running(self, start: Callable[[], Call]) -> Iterator[Call]:
         """Start a call that ends with the block, or by `cancellation`. Translate its errors."""
         if not self.close.alive:
             raise InputError("the client is closed")
+        if self.server is None and os.getpid() != self._owner:
+            raise InputError(
+                "a private server does not survive a fork; start processes with 'spawn', and make "
+                "a client in each"
+            )
         scope = cancellation.get() or Cancellation()
         call = start()
         scope.calls.add(call)

@@ -1,6 +1,6 @@
 """Names for the arrays that pass between modules, and tables whose columns are arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ Array = NDArray[Any]
 Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+_BAND_VALUES = 1 << 20  # a few megabytes: little memory, and few steps of Python
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,11 @@ def mix(key: Array) -> NDArray[np.uint64]:
 def uniform(key: NDArray[np.uint64]) -> Floats:
     """The top 53 bits of mixed keys, as numbers in [0, 1)."""
     return (key >> np.uint64(11)).astype(np.int64) * np.float64(2.0**-53)
+
+
+def bands(rows: int, row_size: int, size: int = _BAND_VALUES) -> Iterator[slice]:
+    """Runs of rows with about so many values each, for work whose temporaries must stay small."""
+    step = max(1, size // max(row_size, 1))
+    for start in range(0, rows, step):
+        checkpoint()
+        yield slice(start, min(start + step, rows))

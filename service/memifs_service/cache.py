@@ -6,11 +6,12 @@ from threading import Lock
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
+_FAR_OVER = 4  # times the budget. Costs are generous guesses, so a little over may well fit.
 _MOST_VALUES = 256  # each value is charged at least this share, since costs leave out overheads
 
 
 class Cache(Generic[T]):
-    """The newest value is always kept, even if it alone is over the budget."""
+    """The newest value is kept even if it alone is over the budget, unless it is far over."""
 
     def __init__(self, budget: int, cost: Callable[[T], int]) -> None:
         self.budget, self._cost = budget, cost
@@ -24,9 +25,11 @@ class Cache(Generic[T]):
                 self._values.move_to_end(key)
                 return self._values[key][0]
         value = make()
+        if (cost := self._cost(value)) > _FAR_OVER * self.budget:
+            return value
         with self._lock:
-            self._values[key] = value, max(self._cost(value), self.budget // _MOST_VALUES)
-            total = sum(cost for _, cost in self._values.values())
+            self._values[key] = value, max(cost, self.budget // _MOST_VALUES)
+            total = sum(each for _, each in self._values.values())
             while total > self.budget and len(self._values) > 1:
                 total -= self._values.popitem(last=False)[1][1]
         return value

@@ -10,7 +10,6 @@ import numpy as np
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import SLOWEST_RATIO, check_limit, past_limit
 from memifs._core.model import Model
-from memifs_service.arrays import distinct
 from memifs_service.geometry.contraction import (
     Contraction,
     average_contraction,
@@ -27,6 +26,7 @@ from memifs_service.geometry.measure import (
     weighted_measure,
 )
 from memifs_service.geometry.placement import Placement, in_doubles
+from memifs_service.sharing.memory import reserve
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.graph import Graph
 from memifs_service.words.rules import compile_rules
@@ -38,6 +38,7 @@ T = TypeVar("T")
 _LARGEST_LYAPUNOV = -1e-3
 _NATS_TO_A_MILLIONTH = 14  # log(10^6), rounded up: a point is then placed well within a pixel
 _LEAST_NATS_A_STEP = 1e-12  # keeps the number of steps positive and finite
+_MEASURE_EDGE_BYTES = 200  # an estimate, with the tables that the kernels make of a measure
 _LOOSEST_START = 1e6  # a box this much larger than the set would be slow to tighten
 
 
@@ -60,7 +61,7 @@ class System:
         self.automaton = automaton or compile_rules(model)
         if not self.automaton.size:
             raise InputError("the attractor is empty: no endless address obeys the rules")
-        self.placement, exact = Placement.of(model.maps, distinct(self.automaton.letter))
+        self.placement, exact = Placement.of(model.maps, self.automaton.letters)
         self.maps = in_doubles(exact)
         self.is_weighted = measure is not None or is_weighted(model)
         self.contraction = prove_contraction(self.automaton, self.maps)
@@ -132,8 +133,12 @@ class System:
             "lyapunov", lambda: average_contraction(self.measure(), self.maps).exponent
         )
 
+    def _reserve_for_a_measure(self) -> None:
+        reserve("the model's measure", len(self.automaton.letter) * _MEASURE_EDGE_BYTES)
+
     def even_measure(self) -> Measure:
         """A measure on the automaton itself, which takes no notice of weights."""
+        self._reserve_for_a_measure()
         if self.contraction is None:
             return equal_measure(self.automaton)
         return self.remember("even", lambda: even_measure(self.automaton, self.maps))
@@ -142,6 +147,7 @@ class System:
         """The model's own measure: that of its weights if it has any, and else the even one."""
         if not self.is_weighted:
             return self.even_measure()
+        self._reserve_for_a_measure()
         return self.remember("weighted", lambda: weighted_measure(self.model, self.automaton))
 
     def unrestricted_extent(self) -> Extent | None:

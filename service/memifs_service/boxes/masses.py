@@ -11,7 +11,9 @@ from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.masses import MASS_BINS, BoxTable, Coarsen
 from memifs_service.cancellation import checkpoint
+from memifs_service.sharing.memory import reserve
 
+_SLOT_BYTES = 32  # a box and its mass, and as much again for the tables of coarser levels
 TOTAL_MASS = 2.0**62  # what a measure is scaled to, so that its integer masses fit 64 bits
 _SLOTS_TO_A_BOX = 1.5  # at least, before rounding up to a power of two: searches then stay short
 _FEWEST_SLOTS = 64
@@ -87,6 +89,7 @@ class _Pyramid:
     def _table(self, level: int, parts: int = 1, part: int = -1, shift: int = 0) -> BoxTable:
         """One that takes the given `part`, or with none, whatever it is given."""
         size = 1 << int(max(self._slots[level] / parts, _FEWEST_SLOTS) - 1).bit_length()
+        reserve("the tables of boxes", size * _SLOT_BYTES)
         slots = self._backend.zeros((size, 2), np.uint64)
         return BoxTable(slots, size, self._overflows, part, parts if part >= 0 else 1, shift)
 

@@ -9,7 +9,9 @@ from memifs_service.backends.backend import Backend
 from memifs_service.boxes.grids import Grid
 from memifs_service.boxes.masses import TOTAL_MASS, Masses
 from memifs_service.inputs.ink.sides import box_of, has_block
+from memifs_service.sharing.memory import reserve
 
+_SUM_BYTES = 3  # for each pixel: sums of eight bytes for a quarter of them, a sixteenth, and so on
 _THIN = 1 / 8  # ink whose short side is less of its long one is a line, whose width means nothing
 _THICK_SHARE = 0.9  # of the ink; the rest may be the tips of strokes
 _SOLID_PARTS, _SMALLEST_SOLID = 12, 12  # a solid block is this part of the ink's side, and pixels
@@ -54,11 +56,13 @@ class PixelBoxes:
 
     def is_thick(self) -> bool:
         """Whether nearly all the ink has more beside it along every axis, as a pen would leave."""
-        ink = self._mass > 0
-        padded, inner = np.pad(ink, 1), (slice(1, -1),) * ink.ndim
+        ink = self._mass if self._mass.dtype == bool else self._mass > 0
         flanked = ink.copy()
         for axis in range(ink.ndim):
-            flanked &= (np.roll(padded, 1, axis) | np.roll(padded, -1, axis))[inner]
+            along, beside = np.moveaxis(ink, axis, 0), np.moveaxis(np.zeros_like(ink), axis, 0)
+            beside[1:] = along[:-1]
+            beside[:-1] |= along[1:]
+            flanked &= np.moveaxis(beside, 0, axis)
         return bool(np.count_nonzero(flanked) > _THICK_SHARE * np.count_nonzero(ink))
 
     def has_solid_part(self) -> bool:
@@ -70,6 +74,8 @@ class PixelBoxes:
 
     def masses(self, run: slice) -> list[Masses]:
         """For each level of the run."""
+
+        reserve("the masses of boxes", self._mass.size * _SUM_BYTES)
 
         def task() -> list[Masses]:
             grid, found = Grid.of(self._backend, self._values, self._scale), []

@@ -20,7 +20,9 @@ from memifs_service.backends.calls.points import (
 from memifs_service.backends.calls.record import Buffer
 from memifs_service.boxes.masses import Masses, masses_by_level
 from memifs_service.inputs.points import LARGEST_COORDINATE, Rows
+from memifs_service.sharing.memory import reserve
 
+_KEY_BYTES = 16  # a key, and as much again for a sort
 KEY_LEVELS = {1: 48, 2: 31, 3: 21}  # as many as a key holds, and on a line as a double does
 _MOST_KEYS = 1 << 23  # are sorted at once: 64 MiB, and under a second on any CPU
 _FEWEST_KEYS = 256
@@ -114,6 +116,7 @@ class PointBoxes:
             yield _Run(self._all_keys.on_device(backend))
             return
         capacity = backend.affordable(min(len(self._rows), _MOST_KEYS), _FEWEST_KEYS)
+        reserve("sorting the points", capacity * _KEY_BYTES)
         keys, ranges = backend.empty((capacity,), np.uint64), [(0, 2**63)]
         while ranges:
             first, last = ranges.pop()

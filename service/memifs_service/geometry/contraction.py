@@ -58,7 +58,7 @@ def prove_contraction(graph: Graph, maps: Maps) -> Contraction | None:
 
     None means only that no proof was found.
     """
-    used = maps[distinct(graph.letter)]
+    used = maps[graph.letters]
     largest = float(used.norms().max())
     for rate in _RATES:
         if largest <= rate:

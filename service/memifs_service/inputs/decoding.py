@@ -11,13 +11,18 @@ from PIL import Image, ImageOps
 
 from memifs._core.errors import InputError
 from memifs._core.limits import LIMITS, check_limit, past_limit
-from memifs_service.arrays import Array
+from memifs_service.arrays import Array, bands
 from memifs_service.cancellation import checkpoint
+from memifs_service.sharing.memory import reserve
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _NPY_MAGIC = b"\x93NUMPY"
 _FEWEST_PAGES = 8  # fewer are channels or separate pictures, and too few to count as voxels
 _SUBFILE_TAG, _REDUCED_COPY = 254, 1  # TIFF's NewSubfileType, and its bit for a smaller copy
+# For each pixel, to find and count the ink: some masks, and but for 8-bit grey its levels in
+# floats.
+_PLAIN_WORK_BYTES, _WORK_BYTES = 5, 12
+_PURPOSE = "the picture"
 _NO_DATA_TAG = 42113  # GDAL's
 
 
@@ -37,6 +42,11 @@ class Decoded:
     facts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def reserve(self, working_bytes: int) -> None:
+        """Reserve memory for the picture, and for work that takes so much for each pixel."""
+        alpha = 0 if self.alpha is None else self.alpha.nbytes
+        reserve(_PURPOSE, self.pixels.nbytes + alpha + self.pixels[..., 0].size * working_bytes)
+
 
 def decode(path: Path, *, as_voxels: bool) -> Decoded:
     """A stack gives all its pages if `as_voxels`, and otherwise its first, with a warning."""
@@ -44,6 +54,8 @@ def decode(path: Path, *, as_voxels: bool) -> Decoded:
         is_array = file.read(len(_NPY_MAGIC)) == _NPY_MAGIC
     found = _array(path, as_voxels) if is_array else _image(path, as_voxels)
     pages, height, width, _ = found.pixels.shape
+    is_plain = found.pixels.nbytes == pages * height * width and found.alpha is None
+    found.reserve(_PLAIN_WORK_BYTES if is_plain else _WORK_BYTES)
     size = f"{width} × {height} × {pages} voxels" if pages > 1 else f"{width} × {height} pixels"
     found.facts[:0] = found.format, size
     return found
@@ -108,14 +120,20 @@ def _pages(image: Image.Image, as_voxels: bool) -> Decoded:
     image.seek(0)
     voxels = len(places) * image.width * image.height
     check_limit("decoded_pixels", voxels, "the stack has {} voxels")
-    layout, pages = (image.size, image.mode), []
-    for place in places:
+    layout, keep_colour = (image.size, image.mode), bool(found.options)
+    reserve(_PURPOSE, _decoded_bytes(image, len(places), keep_colour))
+    for page, place in enumerate(places):
         checkpoint()
         image.seek(place)
         if (image.size, image.mode) != layout:
             raise InputError(f"page {place + 1} of the stack differs from page 1 in size or kind")
-        pages.append(_channels(image, keep_colour=bool(found.options)))
-    found.pixels = np.stack(pages) if len(pages) > 1 else pages[0][None]
+        ImageOps.exif_transpose(image, in_place=True)
+        for rows in bands(image.height, image.width):  # Pillow would copy the whole thrice
+            band = _channels(image.crop((0, rows.start, image.width, rows.stop)), keep_colour)
+            if not found.pixels.size:
+                shape = len(places), image.height, *band.shape[1:]
+                found.pixels = np.empty(shape, band.dtype)
+            found.pixels[page, rows] = band
     if found.pixels.shape[-1] == 4:
         found.pixels, found.alpha = found.pixels[..., :3], found.pixels[..., 3]
     return found
@@ -135,8 +153,14 @@ def _page_places(image: Image.Image) -> list[int]:
     return places
 
 
-def _channels(image: Image.Image, *, keep_colour: bool) -> Array:
-    ImageOps.exif_transpose(image, in_place=True)
+def _decoded_bytes(image: Image.Image, pages: int, keep_colour: bool) -> int:
+    """The array, and Pillow's own copy of a page."""
+    is_narrow = image.mode in ("1", "L", "P")
+    is_grey = image.mode in ("1", "L") and not (keep_colour or image.has_transparency_data)
+    return image.width * image.height * (pages * (1 if is_grey else 4) + (1 if is_narrow else 4))
+
+
+def _channels(image: Image.Image, keep_colour: bool) -> Array:
     if image.mode.startswith(("I", "F")):  # more than 8 bits of grey
         return np.atleast_3d(np.asarray(image))
     if image.has_transparency_data:

@@ -19,9 +19,11 @@ from memifs_service.inputs.picture import Ink
 from memifs_service.inputs.points import Rows
 from memifs_service.inverse.hausdorff import model_distance
 from memifs_service.inverse.nearby import Nearby
+from memifs_service.sharing.memory import reserve
 from memifs_service.system import System
 from memifs_service.theory.normal_form import of_set
 
+_POINT_BYTES = 320  # an estimate for two clouds, with their trees and the work of thinning them
 MOST_POINTS = 500_000  # a k-d tree of so many is built and searched in a few seconds
 _OCTAVES = 40  # a model is cut no finer than 2^-40 of its size, which doubles still place well
 _BAND_PIXELS = 1 << 20  # of a picture are turned into points at a time
@@ -44,6 +46,7 @@ class Cloud:
 
 
 def cloud(shape: Shape, d: int, backend: Backend, most: int = MOST_POINTS) -> Cloud:
+    reserve("the clouds of points", most * _POINT_BYTES)
     if isinstance(shape, System):
         form = of_set(shape)
         return replace(model_cloud(form.system, 0, backend, most), warnings=form.warnings)

@@ -20,9 +20,11 @@ from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps
 from memifs_service.inputs.picture import Ink, halved
 from memifs_service.inverse.nearby import Nearby
+from memifs_service.sharing.memory import reserve
 from memifs_service.system import System
 from memifs_service.theory.normal_form import merged
 
+_PIXEL_BYTES = 10  # an estimate, for sums over the bitmap
 _SMALLEST_REGION = 4  # pixels across; a smaller region has few pixels that no neighbour touches
 _DEFAULT_DEPTH = 5  # finds a memory of up to 4, and is still quick
 _MOST_WORDS = 1 << 18  # of the greatest length; each has its region drawn
@@ -77,6 +79,7 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
         raise InputError("infer needs maps of the line or the plane that each contract")
     if longest < 0:
         raise InputError("the longest word must have at least one letter")
+    reserve("the picture's bitmap", ink.mass.size * _PIXEL_BYTES)
     bitmap, notes = _placed(ink, system)
     across = 2 * float((_frame(system)[1] / bitmap.pixel)[:d].max())  # the set, in pixels
     ratio = max(float(system.maps.norms().min()), _LEAST_RATIO)

@@ -30,6 +30,7 @@ _OPTIONS = [
     ("grpc.server.max_pending_requests", 10_000),
     ("grpc.server.max_pending_requests_hard_limit", 10_000),
 ]
+_STOP_POLL_SECONDS = 0.001  # the event loop must go on, for the calls that are ending
 _PRIVATE_THREADS = 4096  # one for each call in hand. They start only when needed.
 
 
@@ -143,8 +144,11 @@ class PrivateListener(Listener):
         self._grpc.start()
 
     async def stop(self, grace: float) -> None:
-        await asyncio.to_thread(self._grpc.stop(grace).wait)
-        await asyncio.to_thread(self._threads.shutdown)
+        """This may run as the program exits, when no pool takes work any more."""
+        stopped = self._grpc.stop(grace)
+        while not stopped.wait(_STOP_POLL_SECONDS):
+            await asyncio.sleep(0)
+        self._threads.shutdown(wait=False)
 
     def _one(
         self, method: Method, requests: Iterator[bytes], context: grpc.ServicerContext

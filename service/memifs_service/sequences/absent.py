@@ -14,9 +14,12 @@ from memifs_service.arrays import Array
 from memifs_service.cancellation import checkpoint
 from memifs_service.inputs.symbols import Symbols
 from memifs_service.sequences.driven import corner_model
+from memifs_service.sharing.memory import reserve
 from memifs_service.words.automaton import forbidding, minimize
 from memifs_service.words.language import entropy
 
+# For estimates of memory: counts at every length, with masks; and a word in all its forms.
+_CELL_BYTES, _WORD_BYTES = 10, 1000
 _MOST_IN_A_MODEL = 300_000  # more words would make the model slow to build and to send
 _LARGEST_EXPONENT = 99  # far past the limit already; it spares working out a huge power
 _BATCH = 1 << 14  # words that are spelt between checkpoints
@@ -44,6 +47,7 @@ def count_words(symbols: Symbols, longest: int) -> list[Array]:
         max(n, 2) ** min(longest, _LARGEST_EXPONENT),
         "there are {} words of that length",
     )
+    reserve("the table of words", n**longest * _CELL_BYTES)
     tables = [np.zeros(n**k, np.uint32) for k in range(longest + 1)]
     for text, run in symbols.with_history(longest - 1):
         code, digits = np.zeros(len(run), np.int32), np.minimum(text, n - 1)
@@ -76,6 +80,7 @@ def minimal_absent(tables: list[Array]) -> list[_Absent]:
         absent &= (shorter > 0).reshape(1, -1, n)
         check_limit("words", len(found) + int(absent.sum()), "there are at least {} absent words")
         code = np.flatnonzero(absent)
+        reserve("the absent words", (len(found) + len(code)) * _WORD_BYTES)
         inner = code % n ** (k - 1)
         expected = shorter[code // n].astype(float) * shorter[inner] / tables[k - 2][inner // n]
         for start in range(0, len(code), _BATCH):

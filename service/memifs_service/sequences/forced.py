@@ -21,7 +21,9 @@ from memifs_service.geometry.maps import Maps
 from memifs_service.inputs.symbols import Symbols
 from memifs_service.sequences.absent import absent_words
 from memifs_service.sequences.driven import follow
+from memifs_service.sharing.memory import reserve
 
+_STEP_BYTES = 150  # as measured, with the words that are then counted
 # The equation above.
 _X_AMPLITUDE, _Y_AMPLITUDE = 0.3, 0.45
 _OFFSET = (0.1, 0.2)
@@ -57,6 +59,7 @@ def orbit(request: ForcedOrbit) -> tuple[Floats, Array]:
     if request.steps < 0 or 0 < request.steps < _FEWEST_STEPS:
         raise InputError(f"an orbit needs at least {_FEWEST_STEPS:,} steps")
     check_limit("orbit_steps", request.steps, "{} steps were asked for")
+    reserve("the orbit", (request.steps or _DEFAULT_STEPS) * _STEP_BYTES)
     runs = 2 if request.driven else 1
     is_b = _random_bits(request.seed, (request.steps or _DEFAULT_STEPS) + runs * _TRANSIENT)
     points = _run(request.w, 0, is_b)

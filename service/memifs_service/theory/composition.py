@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from memifs._core.maps import Map
-from memifs_service.arrays import Floats, Ints, distinct, mix, uniform
+from memifs_service.arrays import Floats, Ints, mix, uniform
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps, is_rounded
 from memifs_service.geometry.placement import Placement
@@ -88,7 +88,7 @@ def equal_words(
     The first is no longer than the second. The search has a budget, so it may miss longer pairs.
     If `of_letters`, the first is a single letter, and each letter comes at most once.
     """
-    used = distinct(system.automaton.letter)
+    used = system.automaton.letters
     levels, maps = [used[:, None]], [system.maps[used]]
     while len(levels) < _LONGEST_SEARCHED and len(levels[-1]) * len(used) <= _SEARCHED_WORDS:
         parent, letter = np.divmod(np.arange(len(levels[-1]) * len(used)), len(used))

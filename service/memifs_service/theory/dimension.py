@@ -10,7 +10,6 @@ from memifs._core.errors import InputError
 from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
-from memifs_service.arrays import distinct
 from memifs_service.geometry.convex.open_set import verify_open_set
 from memifs_service.geometry.maps import Maps, log_of, rank, squared_ratio
 from memifs_service.system import System
@@ -111,7 +110,7 @@ def similarity_dimension(system: System) -> float | None:
     """The formula's value, capped, with no proof and no normal form. None for other maps."""
     maps, automaton = system.model.maps, system.automaton
     squares = [squared_ratio(each) for each in maps]
-    if not all(squares[i] for i in distinct(automaton.letter)):
+    if not all(squares[i] for i in automaton.letters):
         return None
     roots = (_solve(part, maps, squares).value for _, part in automaton.components())
     return min(max(roots), float(system.maps.d))
@@ -124,9 +123,9 @@ def _components(automaton: Graph, maps: Sequence[Map]) -> list[tuple[Graph, int]
     """
     ranks, shown = np.array([rank(each) for each in maps]), np.zeros(automaton.size, int)
     for least in range(1, len(maps[0].offset) + 1):
-        is_kept = ranks[automaton.letter] >= least
+        is_kept = (ranks >= least)[automaton.letter]
         shown[is_kept.all() or automaton.with_edges(is_kept).distances()[0] >= 0] = least
-    components = automaton.with_edges(ranks[automaton.letter] > 0).components()
+    components = automaton.with_edges((ranks > 0)[automaton.letter]).components()
     parts = [(part, int(shown[states].max())) for states, part in components]
     return parts or [(Graph.loops(automaton.letter[:1]), 0)]
 
@@ -135,23 +134,26 @@ def _solve(part: Graph, maps: Sequence[Map], squares: SquaredRatios) -> Root:
     is_one_cycle = len(part.letter) == part.size
     if is_one_cycle:  # its set is finite
         return Root(0.0, 0.0, 0.0, np.zeros(part.size))
-    letters, letter = np.unique(part.letter, return_inverse=True)
+    letters = part.letters
     log_ratios = [log_of(square) / 2 for i in letters if (square := squares[i])]
     if len(log_ratios) == len(letters):
-        return exponent(part, np.array(log_ratios)[letter])
-    graph = Graph(part.first, part.source, letter, part.target)
+        kind = np.zeros(len(maps), np.int64)
+        log_ratio, kind[letters] = np.unique(log_ratios, return_inverse=True)
+        graph, counts = part.lumped(kind)
+        return exponent(graph, log_ratio[graph.letter], np.log(counts))
+    graph = Graph(part.first, part.source, letters.searchsorted(part.letter), part.target)
     return affinity_bound(graph, Maps.exactly([maps[i] for i in letters]).rounded())
 
 
 def _described(solved: _Solved, alphabet: Alphabet) -> Component:
-    letters = distinct(solved.graph.letter)[:_LISTED_LABELS]
+    letters = solved.graph.letters[:_LISTED_LABELS]
     labels = tuple(alphabet.labels[i] for i in letters)
     return Component(solved.seen(solved.root.value), solved.graph.size, labels)
 
 
 def _common_squared_ratio(parts: Sequence[Graph], squares: SquaredRatios) -> Fraction | None:
     """None unless all the maps of these components are similarities of one ratio."""
-    found = {squares[i] for part in parts for i in distinct(part.letter)}
+    found = {squares[i] for part in parts for i in part.letters}
     return found.pop() if len(found) == 1 else None
 
 
@@ -168,7 +170,7 @@ def _status(
     best, space = leaders[0], len(maps[0].offset)
     if max(each.seen(each.root.upper) for each in leaders) == 0:
         return "exact", "the attractor is countable"
-    similar = [x for x in leaders if all(squares[i] for i in distinct(x.graph.letter))]
+    similar = [x for x in leaders if all(squares[i] for i in x.graph.letters)]
     if not similar:
         return "upper_bound", (
             "some maps are not similarities, so this bounds the affinity dimension, "

@@ -13,7 +13,7 @@ import numpy as np
 from memifs._core.errors import quoted
 from memifs._core.maps import Map
 from memifs._core.model import Model
-from memifs_service.arrays import Ints, distinct
+from memifs_service.arrays import Ints
 from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.geometry.maps import Maps, exact_matrix
 from memifs_service.geometry.measure import Measure
@@ -91,7 +91,7 @@ def base_words(system: System) -> list[list[int]] | None:
 def _with_compositions_spelt_out(system: System) -> System:
     """Only a map that shrinks more than all its parts is spelt out, so the spelling ends."""
     norms = system.maps.norms()
-    while np.ptp(norms[distinct(system.automaton.letter)].round(12)):
+    while np.ptp(norms[system.automaton.letters].round(12)):
         words = [[i] for i in range(len(norms))]
         for one, other in equal_words(system, of_letters=True):
             if 0 < norms[one[0]] < norms[other].min() <= norms[other].max() < 1:
@@ -148,7 +148,7 @@ def evident_overlap(system: System) -> str:
     for one, other in equal_words(system):
         spelt = (quoted(system.alphabet.spell(word)) for word in (one, other))
         return "{} and {} are the same map".format(*spelt)
-    volumes = np.abs(np.linalg.det(system.maps.linear[distinct(system.automaton.letter)]))
+    volumes = np.abs(np.linalg.det(system.maps.linear[system.automaton.letters]))
     if volumes.sum() > 1 + _VOLUME_ROUNDING and not has_pieces_apart(system):
         return "the maps are too large not to overlap"
     return ""
@@ -158,7 +158,7 @@ def has_pieces_apart(system: System) -> bool:
     """Whether convex hulls prove that no piece of the set lies over another."""
 
     def compute() -> bool:
-        maps, free = system.model.maps, Graph.loops(distinct(system.automaton.letter))
+        maps, free = system.model.maps, Graph.loops(system.automaton.letters)
         if system.maps[free.letter].norms().max() < 1 and verify_open_set(free, maps):
             return True
         return system.contraction is not None and verify_strong_open_set(system.automaton, maps)

@@ -8,7 +8,7 @@ import numpy as np
 
 from memifs._core.errors import InputError, quoted
 from memifs._core.results import Spectrum
-from memifs_service.arrays import Floats, distinct
+from memifs_service.arrays import Floats
 from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.geometry.maps import squared_ratio
 from memifs_service.system import System
@@ -179,7 +179,7 @@ def _status(form: Form, parts: Sequence[_Component], least_q: float) -> tuple[st
     paths that spell different words, and either irreducible rules or the strong open set condition.
     """
     system, graph = form.system, form.system.measure().graph
-    if not all(squared_ratio(system.model.maps[i]) for i in distinct(graph.letter)):
+    if not all(squared_ratio(system.model.maps[i]) for i in graph.letters):
         return (
             "upper_bound",
             "some maps are not similarities, so their largest stretch stands in for the ratio",

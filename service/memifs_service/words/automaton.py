@@ -9,9 +9,12 @@ import numpy as np
 from memifs._core.limits import check_limit
 from memifs_service.arrays import Bools, Ints, mix
 from memifs_service.cancellation import checkpoint
-from memifs_service.words.graph import Graph, explore, pack, unpack
+from memifs_service.sharing.memory import reserve
+from memifs_service.words.graph import EDGE_BYTES, Graph, explore, pack, unpack
 
 Word = Sequence[int]
+# For estimates of memory: a cell of a table that is doubling, and an edge in Python's lists.
+_CELL_BYTES, _LISTED_EDGE_BYTES = 16, 150
 
 
 def forbidding(words: Sequence[Word], letters: int) -> Graph:
@@ -38,6 +41,7 @@ def forbidding(words: Sequence[Word], letters: int) -> Graph:
         check_limit("states", grown, "the forbidden words need at least {} states")
         check_limit("transitions", grown * letters, "the words need at least {} transitions")
         if grown > len(table):
+            reserve("the rules", grown * letters * _CELL_BYTES)
             table = np.concatenate([table, np.empty((grown, letters), np.int32)])
         # A new state starts as a copy of its longest proper suffix, which its cell held so far.
         suffix = table.ravel()[cells]
@@ -46,8 +50,13 @@ def forbidding(words: Sequence[Word], letters: int) -> Graph:
         place, end = place[going] + 1, end[going]
         state = size + child
         size = grown
-    source, letter = np.nonzero(table[:size] >= 0)
-    return Graph.of(size, source, letter, table[source, letter])
+    reserve("the rules", size * letters * EDGE_BYTES)
+    is_edge = table[:size] >= 0
+    target = table[:size][is_edge].astype(np.int64)
+    del table
+    source = np.repeat(np.arange(size), is_edge.sum(axis=1))
+    letter = np.broadcast_to(np.arange(letters), is_edge.shape)[is_edge]
+    return Graph.of_sorted(size, source, letter, target)
 
 
 def allowing(words: Ints) -> Graph:
@@ -107,6 +116,7 @@ def determinize(graph: Graph, start: Iterable[int]) -> Graph:
             "subset_states", len(subsets), "the graph's subset construction reached {} states"
         )
         check_limit("transitions", work, "the graph's subset construction followed {} edges")
+        reserve("the rules", len(edges) // 3 * _LISTED_EDGE_BYTES + 8 * work)
     return Graph.of(len(subsets), *np.array(edges, np.int64).reshape(-1, 3).T)
 
 
@@ -131,6 +141,8 @@ def minimize(automaton: Graph) -> Graph:
     for salt in count():  # a second salt is needed only if hashes collide
         hashes = _follower_hashes(graph, salt)
         _, members, block = np.unique(hashes, return_index=True, return_inverse=True)
+        if len(members) == graph.size:
+            return graph
         representative = members[block]
         if _can_merge(graph, representative):
             break
@@ -142,12 +154,20 @@ def _follower_hashes(graph: Graph, salt: int) -> Ints:
     """A hash of the set of words that each state reads, by Moore's partition refinement.
 
     Round k hashes the words of up to k letters. It stops when a round splits no block of states.
+    The hash is a sum of products of a letter's key and its target's, so edges that join the same
+    states can have their letters summed beforehand.
     """
-    letter_key = mix(graph.letter + (salt << 32))  # the salt goes above the bits of any letter
+    # The salt goes above the bits of any letter.
+    letter_key = mix(np.arange(graph.letters[-1] + 1) + (salt << 32))
+    run_key, target = (
+        np.add.reduceat(letter_key[graph.letter], graph.runs),
+        graph.target[graph.runs],
+    )
+    first_runs = graph.runs.searchsorted(graph.first[:-1])
     hashes, blocks = np.zeros(graph.size, np.uint64), 1
     while True:
         checkpoint()
-        hashes = np.add.reduceat(mix(hashes[graph.target] ^ letter_key), graph.first[:-1])
+        hashes = np.add.reduceat((mix(hashes) | np.uint64(1))[target] * run_key, first_runs)
         found = 1 + np.count_nonzero(np.diff(np.sort(hashes)))
         if found <= blocks or found == graph.size:
             return hashes.view(np.int64)
@@ -171,6 +191,7 @@ def substitute(automaton: Graph, words: Sequence[Word]) -> Graph:
     """
     total = int(np.array([len(word) for word in words])[automaton.letter].sum())
     check_limit("transitions", total, "spelling out the maps needs {} transitions")
+    reserve("spelling out the maps", 2 * total * _LISTED_EDGE_BYTES)
     edges: list[int] = []
     size = automaton.size
     state_before: dict[tuple[int, int], int] = {}  # by the letter and target of its one edge

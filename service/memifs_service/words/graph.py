@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from memifs._core.limits import check_limit
 from memifs_service.arrays import Array, Bools, Ints, ranges
 from memifs_service.cancellation import checkpoint
+from memifs_service.sharing.memory import reserve
 
 # Up to this many states, components are found by matrix powers, since importing SciPy would take
 # longer than a small render.
 _SMALL_GRAPH = 32
+# For estimates of memory: an edge's three numbers with room to work on them; and a path that is
+# followed, with its map.
+EDGE_BYTES, _FOLLOWED_EDGE_BYTES = 40, 160
 _PAIR_SHIFT = 32  # the limits keep every state and letter far below 2^31
 
 
@@ -45,8 +50,12 @@ class Graph:
         """The graph on `size` states with these edges, which may come in any order."""
         source, letter, target = (np.asarray(x, np.int64) for x in (source, letter, target))
         order = np.argsort(pack(source, letter), kind="stable")
-        source = source[order]
-        return Graph(source.searchsorted(np.arange(size + 1)), source, letter[order], target[order])
+        return Graph.of_sorted(size, source[order], letter[order], target[order])
+
+    @staticmethod
+    def of_sorted(size: int, source: Ints, letter: Ints, target: Ints) -> Graph:
+        """As `of`, for edges that are in order already."""
+        return Graph(source.searchsorted(np.arange(size + 1)), source, letter, target)
 
     @staticmethod
     def loops(letters: Array) -> Graph:
@@ -58,6 +67,35 @@ class Graph:
         """The number of states."""
         return len(self.first) - 1
 
+    @cached_property
+    def letters(self) -> Ints:
+        """Those that some edge has, in order."""
+        is_used = np.zeros(self.letter.max(initial=-1) + 1, bool)
+        is_used[self.letter] = True
+        return np.flatnonzero(is_used)
+
+    @cached_property
+    def runs(self) -> Ints:
+        """The first edge of each run of edges that join the same two states.
+
+        With many maps and few rules, nearly every letter leads to one state, so runs are few.
+        """
+        is_first = np.ones(len(self.source), bool)
+        is_first[1:] = (self.source[1:] != self.source[:-1]) | (self.target[1:] != self.target[:-1])
+        return np.flatnonzero(is_first)
+
+    def lumped(self, kind: Ints) -> tuple[Graph, Ints]:
+        """One edge for each run whose letters have one `kind`, and how many edges each stands for.
+
+        The new edges have their kinds as letters, though not in order.
+        """
+        kinds = kind.astype(np.int32)[self.letter]
+        is_first = np.append(True, kinds[1:] != kinds[:-1])
+        is_first[self.runs] = True
+        (edges,) = is_first.nonzero()
+        columns = self.source[edges], kinds[edges].astype(np.int64), self.target[edges]
+        return Graph.of_sorted(self.size, *columns), np.diff(edges, append=len(kinds))
+
     def degree(self, states: Ints) -> Ints:
         return self.first[states + 1] - self.first[states]
 
@@ -65,7 +103,10 @@ class Graph:
         """Every edge out of the given states: the place of its source in `states`, and the edge."""
         checkpoint()
         degree = self.degree(states)
-        check_limit("transitions", int(degree.sum()), "the rules branch into {} words at once")
+        check_limit(
+            "transitions", count := int(degree.sum()), "the rules branch into {} words at once"
+        )
+        reserve("following the rules", count * _FOLLOWED_EDGE_BYTES)
         return ranges(self.first[states], degree)
 
     def step(self, states: Array, letters: Array) -> Ints:
@@ -78,27 +119,36 @@ class Graph:
         return np.where(keys[place] == wanted, self.target[place], -1)
 
     def with_edges(self, keep: Bools) -> Graph:
-        return Graph.of(self.size, self.source[keep], self.letter[keep], self.target[keep])
+        if keep.all():
+            return self
+        return Graph.of_sorted(self.size, self.source[keep], self.letter[keep], self.target[keep])
 
     def with_states(self, keep: Bools) -> Graph:
         """The subgraph on some states, which are renumbered in order."""
+        if keep.all():
+            return self
+        reserve("a part of the rules", len(self.letter) * EDGE_BYTES)
         number = np.cumsum(keep) - 1
         edges = keep[self.source] & keep[self.target]
         source, target = number[self.source[edges]], number[self.target[edges]]
-        return Graph.of(int(keep.sum()), source, self.letter[edges], target)
+        return Graph.of_sorted(int(keep.sum()), source, self.letter[edges], target)
 
     def reversed(self) -> tuple[Graph, Ints]:
         """The graph with its arrows turned round, and the edge that each new edge was."""
         order = np.argsort(pack(self.target, self.letter), kind="stable")
         return Graph.of(self.size, self.target, self.letter, self.source), order
 
+    def _arrows(self) -> tuple[Ints, Ints]:
+        """The sources and targets, with most repeats left out."""
+        return self.source[self.runs], self.target[self.runs]
+
     def live(self) -> tuple[Bools, int]:
         """The states with an endless path out, and the most states on a path among the rest."""
-        alive = np.ones(self.size, bool)
+        alive, source, target = np.ones(self.size, bool), *self._arrows()
         for rounds in range(self.size + 1):
             checkpoint()
             continuing = np.zeros(self.size, bool)
-            continuing[self.source[alive[self.target]]] = True
+            continuing[source[alive[target]]] = True
             if np.array_equal(continuing, alive):
                 return alive, rounds
             alive = continuing
@@ -134,13 +184,16 @@ class Graph:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
-        ones = np.ones(len(self.source))
-        matrix = csr_array((ones, (self.source, self.target)), shape=(self.size, self.size))
+        matrix = csr_array((np.ones(len(self.runs)), self._arrows()), shape=(self.size, self.size))
         return np.asarray(connected_components(matrix, connection="strong")[1], np.int64)
 
     def components(self) -> Iterator[tuple[Ints, Graph]]:
         """Each strongly connected component that holds a cycle: its states, and its graph."""
         label = self.component_labels()
+        if len(self.letter) and (label == label[0]).all():
+            yield np.arange(self.size), self
+            return
+        reserve("a part of the rules", 2 * len(self.letter) * EDGE_BYTES)
         inside = np.flatnonzero(label[self.source] == label[self.target])
         if not len(inside):
             return
@@ -186,5 +239,6 @@ def explore(
         front, first_of_front = distinct[target >= known], known
         check_limit("states", len(number), "the rules need at least {} states")
         check_limit("transitions", edge_count, "the rules need at least {} transitions")
+        reserve("the rules", 3 * edge_count * EDGE_BYTES)
     graph = Graph.of(len(number), *(np.concatenate(column) for column in zip(*edges, strict=True)))
     return graph, np.fromiter(number, np.int64, len(number))

@@ -51,7 +51,8 @@ def entropy(automaton: Graph) -> float:
     It is log ρ, for the largest Perron root ρ of a component's adjacency matrix.
     """
     branching = [part for _, part in automaton.components() if len(part.letter) > part.size]
-    return max((log_perron_root(g, np.zeros(len(g.letter))).value for g in branching), default=0.0)
+    lumps = (part.lumped(np.zeros(part.letters[-1] + 1, np.int64)) for part in branching)
+    return max((log_perron_root(g, np.log(counts)).value for g, counts in lumps), default=0.0)
 
 
 def words_of_length(automaton: Graph, length: int) -> tuple[Ints, Ints]:

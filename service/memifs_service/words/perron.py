@@ -10,11 +10,13 @@ import numpy as np
 
 from memifs_service.arrays import Floats
 from memifs_service.cancellation import checkpoint
+from memifs_service.sharing.memory import reserve
 from memifs_service.words.graph import Graph
 
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDING = 4 * _EPSILON  # the relative error allowed to a sum of exponentials and its logarithm
 _NEGLIGIBLE_LOG_SHARE = -40  # e^-40 of a row's sum is below its last place
+_EDGE_BYTES = 64  # for estimates of memory: some doubles for each edge, and a sparse matrix
 _MOST_ATTEMPTS = 2000  # the bracket is valid wherever the iteration stops
 
 # Sums over many edges round more than _ROUNDING. So the iteration also stops where a bracket
@@ -65,6 +67,7 @@ def log_perron_root(graph: Graph, log_weight: Floats, guess: Floats | None = Non
     are the row sums of the balanced matrix M[s, t] v_t/v_s. So v is improved until they agree,
     starting from exp(`guess`), and the last bracket is widened by the rounding.
     """
+    reserve("the Perron root", len(log_weight) * _EDGE_BYTES)
     log_vector = np.zeros(graph.size) if guess is None else guess
     noise = _DENSE_NOISE if graph.size <= _MOST_DENSE_STATES else _SPARSE_NOISE
     last_width = np.inf

@@ -4,39 +4,25 @@ import signal
 import sqlite3
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from io import BytesIO
+from unittest import mock
 
-import grpc
 import numpy as np
 import pytest
 from google.longrunning import operations_pb2, operations_pb2_grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 from PIL import Image
 
 import memifs
 from memifs.v1 import render_pb2
+from memifs.v1.render_pb2 import DownloadJobRequest
 from memifs_service.rpc.server import Server
 from memifs_service.rpc.settings import Settings
+from memifs_service.storage.database import Database
 from memifs_service.storage.folder import Folder
 from scripts.server_process import ServerProcess, wait_for
 from support import reference
-
-SMALL = {"size": 64, "samples": 1e4}
-LONG = {"size": 3000, "samples": 3e8, "backend": "numpy"}  # several seconds, in many tiles
-ENDLESS = {"size": 4000, "samples": 1e12}
-
-
-@contextmanager
-def serving(data, *flags, **how):
-    with ServerProcess(data, *flags, **how) as server, memifs.Client(server.address) as client:
-        yield server, client
-
-
-def health(address):
-    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-        check = health_pb2_grpc.HealthStub(channel).Check
-        return check(health_pb2.HealthCheckRequest(), timeout=30).status
+from support.serving import ENDLESS, LONG, SMALL, channel_to, serves, serving
 
 
 def test_a_job_gives_the_bytes_of_a_direct_render(anywhere, tmp_path):
@@ -61,7 +47,7 @@ def test_a_request_id_gives_one_job(remote):
 
 def test_a_job_is_a_longrunning_operation(server, remote):
     name = "operations/" + remote.submit_job("fern", **SMALL).id
-    with grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)]) as channel:
+    with channel_to(server.address) as channel:
         wait = operations_pb2_grpc.OperationsStub(channel).WaitOperation
         operation, job = wait(operations_pb2.WaitOperationRequest(name=name)), render_pb2.Job()
     assert operation.done and operation.response.Unpack(job)
@@ -75,7 +61,7 @@ def test_a_running_job_has_a_preview_lets_others_pass_and_can_be_cancelled(tmp_p
         def observe(state):
             if state.state == "running" and state.progress:
                 assert max(Image.open(BytesIO(state.preview)).size) == 250
-                assert health(server.address) == health_pb2.HealthCheckResponse.SERVING
+                assert serves(server.address)
                 assert client.render_array("koch", **SMALL).sum() == 1e4
                 client.cancel_job(job)
 
@@ -93,7 +79,7 @@ def test_a_job_goes_on_from_its_tiles_to_the_same_bytes(client, tmp_path, how):
         watching = pool.submit(remote.watch_job, job, seen.append)
         wait_for(lambda: seen and seen[-1].progress > 0.5)  # some tiles must be whole by then
         first.process.send_signal(how)
-        assert first.process.wait() == (0 if how == signal.SIGTERM else -how)
+        assert first.process.wait(60) == (0 if how == signal.SIGTERM else -how)
         with ServerProcess(tmp_path / "data", listen=first.address) as second:
             remote.download_job(watching.result(), tmp_path / "resumed.png")
             assert second.events("job started")[0]["tiles_kept"] > 0
@@ -106,13 +92,13 @@ def test_a_download_goes_on_from_what_has_arrived(remote, tmp_path):
     job = remote.watch_job(remote.submit_job("fern", **SMALL))
     remote.download_job(job, tmp_path / "whole.png")
     whole, part = (tmp_path / "whole.png").read_bytes(), tmp_path / f".{job.sha256[:16]}.part"
-    part.write_bytes(b"not the start")
-    with pytest.raises(memifs.MemifsError, match="damaged"):
-        remote.download_job(job, tmp_path / "a.png")
-    part.write_bytes(whole[:500])
-    remote.download_job(job, tmp_path / "a.png")
-    assert (tmp_path / "a.png").read_bytes() == whole
-    assert not part.exists()
+    for kept, offsets in (b"not the start", [13, 0]), (whole[:500], [500]):
+        part.write_bytes(kept)
+        with mock.patch.object(render_pb2, "DownloadJobRequest", wraps=DownloadJobRequest) as asked:
+            remote.download_job(job, tmp_path / "a.png")
+        assert [call.kwargs["offset"] for call in asked.call_args_list] == offsets
+        assert (tmp_path / "a.png").read_bytes() == whole
+        assert not list(tmp_path.glob(".*"))
 
 
 def test_a_large_render_is_one_call(remote, tmp_path, server):
@@ -145,17 +131,15 @@ def test_a_full_disk_fails_that_job_and_harms_nothing_else(tmp_path, flags, comm
 
 
 def test_an_ending_that_cannot_be_written_is_still_told(client, monkeypatch):
-    from memifs_service.storage.folder import Folder
-
-    def query(self, sql, *values, real=Folder.query):
+    def query(self, sql, *values, real=Database.query, **how):
         if sql.startswith("UPDATE"):
             raise sqlite3.OperationalError("database or disk is full")
-        return real(self, sql, *values)
+        return real(self, sql, *values, **how)
 
     def fsync(_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Folder, "query", query)
+    monkeypatch.setattr(Database, "query", query)
     monkeypatch.setattr(os, "fsync", fsync)
     with pytest.raises(memifs.StorageError, match="the server's disk is full"):
         client.watch_job(client.submit_job("fern", **SMALL))

@@ -4,9 +4,7 @@ import math
 from contextlib import closing, contextmanager
 from functools import cache
 
-import grpc
 import pytest
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import memifs
 from memifs_service.rpc.server import Server
@@ -15,18 +13,12 @@ from memifs_service.selftest.comparison import check_tiny_cases
 from scripts.server_process import ServerProcess, wait_for
 from support.cluster import Cluster
 from support.cupy_double import Double
+from support.serving import serves
 from support.trials import on_double
 
 TILES = {"size": (64, 6000), "view": "0.4,0,0.6,1", "samples": 1e6}  # 12 of them
 SMALL = {"size": 16, "samples": 1000}
 SOME_TILES = 25  # launches
-
-
-def serves(address, name=""):
-    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-        request = health_pb2.HealthCheckRequest(service=name)
-        answer = health_pb2_grpc.HealthStub(channel).Check(request, timeout=30)
-    return answer.status == answer.SERVING
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+import time
+import zlib
 from xml.etree import ElementTree
 
 import numpy as np
@@ -6,6 +8,7 @@ import pyvips
 from PIL import Image
 
 import memifs
+from memifs_service.pictures import png
 from support import brute, reference
 from support.reference import UNIT
 
@@ -104,3 +107,29 @@ def test_a_failed_render_leaves_the_old_file_alone(client, tmp_path):
     with pytest.raises(memifs.InputError):
         client.render_file("gasket", tmp_path / "a.png", view="5,5,6,6")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_band_has_the_same_bytes_wherever_its_compressor_lies(monkeypatch):
+    """Compressors that are kept alive each get another address.
+
+    About one in 2,000 used to differ.
+    """
+    made, real, random = [], png.isal_zlib.compressobj, np.random.default_rng(0)
+
+    def kept(*arguments, **keywords):
+        made.append(real(*arguments, **keywords))
+        return made[-1]
+
+    monkeypatch.setattr(png.isal_zlib, "compressobj", kept)
+    for _ in range(30):
+        rows = random.integers(0, 3, (4, 1000), np.uint8)
+        (band,) = {png.band(rows) for _ in range(600)}
+        assert zlib.decompressobj(-15).decompress(band.chunk[8:-4]) == rows.tobytes()
+        made.clear()
+
+
+@pytest.mark.parametrize("form", ["tiff", "dzi"])
+def test_a_pyramid_has_no_date_and_no_order_of_chance(client, form):
+    first = client.watch_job(client.submit_job("fern", form, size=1100))
+    time.sleep(2)  # a zip file's clock ticks every two seconds
+    assert client.watch_job(client.submit_job("fern", form, size=1100)).sha256 == first.sha256

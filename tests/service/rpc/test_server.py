@@ -8,6 +8,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
 
@@ -16,19 +17,19 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from google.longrunning import operations_pb2, operations_pb2_grpc
+from google.rpc.error_details_pb2 import ErrorInfo
+from google.rpc.status_pb2 import Status
 from prometheus_client.parser import text_string_to_metric_families
 
 import memifs
-from memifs.v1 import data_pb2, render_pb2, service_pb2_grpc
+from memifs.v1 import data_pb2, model_pb2, render_pb2, service_pb2_grpc, theory_pb2
 from memifs_service.rpc.settings import Settings
 from scripts.server_process import ServerProcess, wait_for
 from support.reference import EXPECTED, ROOT, square
+from support.serving import channel_to
 
-TOKEN = "sesame-5f1d"
-
-
-def channel_to(server):
-    return grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)])
+TOKEN = "sesame-5f1d-93c0-77ab"
 
 
 def identity(folder, name):
@@ -60,7 +61,9 @@ def version(server, **how):
 def test_tls_with_tokens_which_never_reach_the_log(tmp_path):
     cert, key = identity(tmp_path, "server")
     settings = {"MEMIFS_TOKEN": TOKEN, "MEMIFS_TLS_CERT": str(cert), "MEMIFS_TLS_KEY": str(key)}
-    with ServerProcess(tmp_path / "data", environment=settings) as server:
+    with ServerProcess(
+        tmp_path / "data", environment=settings | {"GRPC_VERBOSITY": "INFO"}
+    ) as server:
         assert version(server, tls=memifs.Tls(cert), token=TOKEN) == memifs.__version__
         for token in None, TOKEN + "x":
             with pytest.raises(memifs.AccessError):
@@ -69,9 +72,18 @@ def test_tls_with_tokens_which_never_reach_the_log(tmp_path):
             version(server, token=TOKEN)
         assert [call["code"] for call in server.events("call")] == ["OK"] + ["UNAUTHENTICATED"] * 2
         assert TOKEN not in server.log()
-        named = {"MEMIFS_LISTEN": server.address, "MEMIFS_HEALTH_NAME": "127.0.0.1"}
+        wait_for(lambda: any("andshake" in each["text"] for each in server.events("library")))
+        assert not server.events("short token")
+        assert all(json.loads(line)["event"] for line in server.log().splitlines())
+        named = {"MEMIFS_LISTEN": server.address}
         check = [sys.executable, ROOT / "docker/healthcheck.py"]
         assert subprocess.run(check, env=os.environ | settings | named).returncode == 0
+
+
+def test_a_short_token_is_warned_of(tmp_path):
+    with ServerProcess(tmp_path, environment={"MEMIFS_TOKEN": f"abc {TOKEN}"}) as server:
+        assert [each["tokens"] for each in server.events("short token")] == [1]
+        assert "abc" not in server.log().replace(str(tmp_path), "")
 
 
 def test_mutual_tls(tmp_path):
@@ -121,13 +133,15 @@ def test_metrics(tmp_path):
     assert not Path("/proc").exists() or values["process_resident_memory_bytes"] > 1e7
 
 
-def test_a_client_that_is_not_ours_can_call_through_reflection(server):
+@pytest.mark.parametrize("version", ["grpc-v1", "grpc-v1alpha"])
+def test_a_client_that_is_not_ours_can_call_through_reflection(server, version):
     def curl(method, request):
         buf = Path(sysconfig.get_path("scripts")) / "buf"
         command = [
             buf,
             "curl",
             "--protocol=grpc",
+            f"--reflect-protocol={version}",
             "--http2-prior-knowledge",
             "-d",
             json.dumps(request),
@@ -145,7 +159,7 @@ def test_a_client_that_is_not_ours_can_call_through_reflection(server):
 
 
 def test_an_id_is_never_a_path(server):
-    with channel_to(server) as channel:
+    with channel_to(server.address) as channel:
         stub = service_pb2_grpc.MemifsServiceStub(channel)
         for call in [
             lambda: stub.DeleteUpload(data_pb2.DeleteUploadRequest(id="../memifs.db")),
@@ -175,3 +189,49 @@ def test_a_full_queue_refuses_and_names_the_limit(tmp_path):
         assert "the limit 'queue', 1" in str(refused[0].exception())
         assert client.list_models() == []
         server.kill()
+
+
+def error_info(call):
+    with pytest.raises(grpc.RpcError) as caught:
+        call()
+    status = Status.FromString(dict(caught.value.trailing_metadata())["grpc-status-details-bin"])
+    assert status.details[0].Unpack(info := ErrorInfo())
+    return info.reason, dict(info.metadata)
+
+
+def test_an_error_has_its_facts_as_metadata(server):
+    cantor = {"model": {"maps": [{"scale": "1/3", "offset": [x]} for x in "01"]}}
+    with channel_to(server.address) as channel:
+        stub = service_pb2_grpc.MemifsServiceStub(channel)
+        assert error_info(lambda: stub.GetModel(model_pb2.GetModelRequest(id="m1"))) == (
+            "NOT_FOUND",
+            {"method": "GetModel", "resource": "model", "id": "m1"},
+        )
+        request = theory_pb2.ComputeDimensionRequest(model=cantor, digits=200_000)
+        facts = {"limit": "digits", "maximum": "100000", "needed": "200000"}
+        assert error_info(lambda: stub.ComputeDimension(request)) == (
+            "LIMIT",
+            {"method": "ComputeDimension", **facts},
+        )
+
+
+def test_page_tokens_are_opaque_and_bad_ones_are_refused(server, remote):
+    ids = [remote.create_model(name).id for name in ("koch", "fern", "gasket")]
+    for _ in range(2):
+        remote.submit_job("koch", size=8, samples=100)
+    with channel_to(server.address) as channel:
+
+        def models(token):
+            request = model_pb2.ListModelsRequest(page_size=1, page_token=token)
+            return service_pb2_grpc.MemifsServiceStub(channel).ListModels(request)
+
+        def jobs(token):
+            request = operations_pb2.ListOperationsRequest(page_size=1, page_token=token)
+            return operations_pb2_grpc.OperationsStub(channel).ListOperations(request)
+
+        of_models, of_jobs = models("").next_page_token, jobs("").next_page_token
+        assert models(of_models).models[0].id > models("").models[0].id
+        assert jobs(of_jobs).operations[0].name != jobs("").operations[0].name
+        for page, other, own in (models, of_jobs, of_models), (jobs, of_models, of_jobs):
+            for bad in other, ids[0], "1", "é", own[:-4], "A" + own:
+                assert error_info(partial(page, bad))[0] == "INPUT"

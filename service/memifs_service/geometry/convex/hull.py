@@ -85,7 +85,7 @@ def hull_vertices(
     Start with one point of each set, and repeat H_s ← hull(⋃ T_e(H_t)) over the edges e from s
     to t. Each round multiplies the error by the largest ratio, at most.
     """
-    ratio = max(float(maps[distinct(graph.letter)].norms().max()), _LEAST_RATIO)
+    ratio = max(float(maps[graph.letters].norms().max()), _LEAST_RATIO)
     rounds = max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, _MOST_EDGE_VISITS // len(graph.letter)))
     vertices = [point[None] for point in anchors(graph, maps)]
     error = 1.0

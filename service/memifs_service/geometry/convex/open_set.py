@@ -75,11 +75,11 @@ def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
     The condition asks for a non-empty open set U_s for each state, such that the images T_e(U_t),
     over the edges e from s to t, are disjoint and lie in U_s (Mauldin and Williams, 1988).
     """
-    letters, letter = np.unique(component.letter, return_inverse=True)
-    used = [maps[i] for i in letters]
+    used = [maps[i] for i in component.letters]
     # What holds for the maps with no rules holds under any rules, however many states they have.
     candidates = [Graph.loops(np.arange(len(used)))]
-    if component.size > 1:
+    if component.size > 1 and len(component.letter) <= _MOST_EDGES:
+        letter = component.letters.searchsorted(component.letter)
         candidates.append(Graph(component.first, component.source, letter, component.target))
     return any(
         len(graph.letter) <= _MOST_EDGES and _holds_on_hulls(graph, used) for graph in candidates

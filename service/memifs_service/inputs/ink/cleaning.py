@@ -3,13 +3,15 @@
 import numpy as np
 
 from memifs._core.errors import InputError
-from memifs_service.arrays import Array, Bools, Ints
-from memifs_service.cancellation import checkpoint
+from memifs_service.arrays import Array, Bools, Ints, bands
 from memifs_service.inputs.decoding import Decoded
 from memifs_service.inputs.ink.sides import inside_frame
+from memifs_service.sharing.memory import reserve
 
 # A fractal can be dust itself. But its dust is clustered, where dirt is scattered evenly.
 _SPECK, _SPECK_SHARE = 12, 0.002  # a speck has at most 12 pixels, or this share of the largest part
+_LARGEST_SPECK = _SPECK**2  # pixels, however large the figure
+_LABELLED, _LABEL_BYTES = 1 << 23, 8  # pixels in a band, and an estimate of the memory for each
 _FIGURE_SHARE = 0.2  # of the ink must be left, or it is all dust
 _LONELY = 8  # pixels: dust with no other this near may be dirt
 _FEWEST_TO_JUDGE = 12  # specks, to tell whether they are scattered
@@ -20,13 +22,12 @@ _STRAY = 1 / 32  # of the picture: how far from the figure a few specks must be
 
 def cleaned(mass: Array, picture: Decoded) -> Array:
     """The masses less any frame and specks, which are reported."""
-    ink = mass > 0
-    kept, removed = ink.copy(), []
-    if len(ink) == 1 and (window := inside_frame(ink[0])):
-        kept[:] = False
-        kept[0][window] = ink[0][window]
+    kept, removed = mass > 0, []
+    if len(kept) == 1 and (window := inside_frame(kept[0])):
+        framed, kept = kept, np.zeros_like(kept)
+        kept[0][window] = framed[0][window]
         removed.append("a frame")
-    if count := _remove_specks(kept[0] if len(ink) == 1 else kept):
+    if count := _remove_specks(kept[0] if len(kept) == 1 else kept):
         removed.append(f"{count:,} speck{'s' * (count > 1)}")
     if not removed:
         return mass
@@ -35,24 +36,45 @@ def cleaned(mass: Array, picture: Decoded) -> Array:
     return np.where(kept, mass, mass.dtype.type(0))
 
 
-def _remove_specks(ink: Bools) -> int:
+def _crumbs(ink: Bools) -> tuple[Ints, Ints, Ints, int]:
+    """Of the parts that could be specks: their sizes, their pixels, and each pixel's part.
+
+    The last value is the size of the largest part, or in a huge picture that of a piece of it.
+    Labels take four bytes to a pixel, so they are found in bands, with margins that no speck spans.
+    """
     from scipy import ndimage
 
-    labels = np.empty(ink.shape, np.int32)
-    if ndimage.label(ink, np.ones((3,) * ink.ndim), labels) < 2:
-        return 0
-    checkpoint()
-    places = np.flatnonzero(ink)
-    part = labels.ravel()[places] - 1
-    sizes, one_pixel = np.bincount(part), np.empty(part.max() + 1, np.int64)
+    found, count, largest, row = [], 0, 0, ink[0].size
+    for core in bands(len(ink), row, max(_LABELLED, 2 * _LARGEST_SPECK * row)):
+        top = max(core.start - _LARGEST_SPECK, 0)
+        window = ink[top : core.stop + _LARGEST_SPECK]
+        reserve("finding specks", _LABEL_BYTES * (window.size + 4 * int(np.count_nonzero(window))))
+        labels = ndimage.label(window, np.ones((3,) * ink.ndim))[0].ravel()
+        places = np.flatnonzero(window)
+        part = labels[places]
+        sizes, last = np.bincount(part, minlength=1), np.zeros(part.max(initial=0) + 1, np.int64)
+        last[part] = places // row + top
+        is_crumb = (
+            (sizes > 0) & (sizes <= _LARGEST_SPECK) & (core.start <= last) & (last < core.stop)
+        )
+        number, kept = count + np.cumsum(is_crumb) - 1, is_crumb[part]
+        found.append((sizes[is_crumb], places[kept] + top * row, number[part[kept]]))
+        count, largest = count + len(found[-1][0]), max(largest, int(sizes.max()))
+    sizes, places, part = map(np.concatenate, zip(*found, strict=True))
+    return sizes, places, part, largest
+
+
+def _remove_specks(ink: Bools) -> int:
+    (sizes, places, part, largest), total = _crumbs(ink), np.count_nonzero(ink)
+    one_pixel = np.empty(len(sizes), np.int64)
     one_pixel[part] = places
     spots = np.array(np.unravel_index(one_pixel, ink.shape))
-    is_speck = sizes <= max(_SPECK, min(_SPECK_SHARE * sizes.max(), _SPECK**2))
-    if not is_speck.any():
+    is_speck = sizes <= max(_SPECK, _SPECK_SHARE * largest)
+    if largest == total or not is_speck.any():
         return 0
     around = _ink_around(ink, _LONELY)
     is_lonely = is_speck & (around[tuple(spots // _LONELY)] <= sizes)
-    has_figure = sizes[~is_speck].sum() > _FIGURE_SHARE * len(places)
+    has_figure = total - sizes[is_speck].sum() > _FIGURE_SHARE * total
     if has_figure and is_speck.sum() < _FEWEST_TO_JUDGE:
         reach = max(int(_STRAY * max(ink.shape)), _LONELY)
         is_speck &= _ink_around(ink, reach)[tuple(spots // reach)] <= sizes
@@ -61,8 +83,7 @@ def _remove_specks(ink: Bools) -> int:
         is_dirt = has_figure and is_lonely.sum() >= (around == 0).mean() * is_speck.sum() / 2
         is_speck = is_speck if is_dirt else is_lonely
         is_rare = is_dirt or (
-            is_speck.sum() >= _FEWEST_AMONG_DUST
-            and sizes[is_speck].sum() < _FIGURE_SHARE * len(places)
+            is_speck.sum() >= _FEWEST_AMONG_DUST and sizes[is_speck].sum() < _FIGURE_SHARE * total
         )
         if not (is_rare and _are_scattered(spots[:, is_speck], ink.shape)):
             return 0
@@ -74,8 +95,9 @@ def _ink_around(ink: Bools, reach: int) -> Ints:
     """The ink in each block of the side `reach`, with the blocks round it."""
     from scipy import ndimage
 
-    blocks: Array = ink
-    for axis, length in enumerate(ink.shape):
+    rows = range(0, len(ink), reach)
+    blocks: Array = np.array([ink[row : row + reach].sum(axis=0, dtype=np.int32) for row in rows])
+    for axis, length in list(enumerate(ink.shape))[1:]:
         blocks = np.add.reduceat(blocks, np.arange(0, length, reach), axis, dtype=np.int32)
     return np.asarray(ndimage.convolve(blocks, np.ones((3,) * ink.ndim, np.int32), mode="constant"))
 

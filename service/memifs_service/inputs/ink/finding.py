@@ -1,5 +1,8 @@
 """Which pixels are ink: by transparency, a known background, a given threshold, or contrast."""
 
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 
 from memifs._core.errors import InputError
@@ -12,8 +15,9 @@ from memifs_service.inputs.ink.levels import (
     levels_of,
     missing,
     noise,
-    remove_hot_pixels,
+    row_bands,
     sample,
+    without_hot_pixels,
 )
 from memifs_service.inputs.ink.page import find_page
 from memifs_service.inputs.ink.sides import ink_is_light, inside_frame, is_in_doubt
@@ -21,6 +25,8 @@ from memifs_service.inputs.ink.sides import ink_is_light, inside_frame, is_in_do
 _OWN_ROUNDING = 1  # by which a picture from memifs may miss its own background
 _MID_LEVEL = 128  # of an 8-bit channel
 _PAGE_SHARE = 0.9  # opaque pixels that fill so much of their box are a page, and not a figure
+# For estimates of memory: the bytes for each pixel of levels, contrast and masks, and of filters.
+_CONTRAST_BYTES, _FILTERING_BYTES, _LEVELLING_BYTES = 12, 20, 48
 _VISIBLE = 1 / 8  # of a channel's range: less contrast on a page is no drawing
 
 # These trade faint ink that is lost against noise that is counted.
@@ -31,6 +37,12 @@ _SMOOTHED_BELOW = 8  # ink that is fewer deviations from its background is smoot
 _RIPPLES = 0.2  # faint pixels to each strong one. Smoothed edges have fewer than JPEG leaves.
 _RIPPLE_HEIGHT, _RIPPLE_WINDOW = 0.4, 15  # of the strongest in a JPEG's block of 8, either way
 _HALO, _HALO_WINDOW = 0.5, 5  # a pixel under this share of the strongest near it is a soft edge
+
+
+class _Found(NamedTuple):
+    ink: Bools
+    description: str
+    is_light: bool
 
 
 def find_ink(
@@ -61,26 +73,26 @@ def find_ink(
             return values, "positive values"
     if gaps is not None:
         pixels = np.where(gaps[..., None], _filling(pixels, gaps, choice), pixels)
-    ink, window = np.zeros(pixels.shape[:-1], bool), np.s_[:, :]
-    if len(pixels) == 1 and not keep_all and (page := find_page(levels_of(pixels)[0][0])):
+    window, levels = np.s_[:, :], levels_of(pixels)
+    if len(pixels) == 1 and not keep_all and (page := find_page(levels[0][0])):
         window = page[0]
         picture.warnings.append(f"removed {page[1]}; to count everything, use keep-all")
         picture.facts.append(f"without {page[1]}")
-    pixels = pixels[:, *window]
+        levels = levels_of(pixels[:, *window])
     if threshold is None:
-        ink[:, *window], description = _by_contrast(pixels, choice, picture, keep_all)
+        found = _by_contrast(pixels[:, *window], levels, choice, picture, keep_all)
     else:
-        ink[:, *window], description = _by_threshold(brightness(pixels), threshold, choice)
-    if (
-        choice == "auto"
-        and ink.size == pixels[..., 0].size
-        and is_in_doubt(_flat(ink), description.startswith(("light", "levels above")))
-    ):
+        found = _by_threshold(brightness(pixels[:, *window]), threshold, choice, keep_all)
+    ink = found.ink
+    if ink.shape != pixels.shape[:-1]:
+        ink = np.zeros(pixels.shape[:-1], bool)
+        ink[:, *window] = found.ink
+    elif choice == "auto" and is_in_doubt(_flat(ink), found.is_light):
         picture.warnings.append(
-            f"no margin shows which side is the figure; {description} were taken, so name the ink "
-            "if that is wrong"
+            f"no margin shows which side is the figure; {found.description} were taken, so name "
+            "the ink if that is wrong"
         )
-    return (ink if gaps is None else ink & ~gaps), description
+    return (ink if gaps is None else ink & ~gaps), found.description
 
 
 def _is_page(pixels: Array, is_opaque: Bools) -> bool:
@@ -120,16 +132,16 @@ def _flat(mask: Bools) -> Bools:
     return mask[0] if len(mask) == 1 else mask
 
 
-def _by_threshold(levels: Array, threshold: float, choice: str) -> tuple[Bools, str]:
+def _by_threshold(levels: Array, threshold: float, choice: str, keep_all: bool) -> _Found:
     if not levels.min() <= threshold <= levels.max():
         raise InputError(
             f"the threshold {threshold:g} is outside the picture's levels, "
             f"{levels.min():g} to {levels.max():g}"
         )
     light = levels > threshold
-    if _is_light(light, choice, keep_all=False):
-        return light, f"levels above {threshold:g}"
-    return ~light, f"levels up to {threshold:g}"
+    if _is_light(light, choice, keep_all):
+        return _Found(light, f"levels above {threshold:g}", True)
+    return _Found(~light, f"levels up to {threshold:g}", False)
 
 
 def _is_light(light: Bools, choice: str, keep_all: bool) -> bool:
@@ -141,22 +153,25 @@ def _is_light(light: Bools, choice: str, keep_all: bool) -> bool:
     return ink_is_light(mask)
 
 
-def _by_contrast(pixels: Array, choice: str, picture: Decoded, keep_all: bool) -> tuple[Bools, str]:
+def _by_contrast(
+    pixels: Array, found_levels: tuple[Array, bool], choice: str, picture: Decoded, keep_all: bool
+) -> _Found:
     """Find the background, and take as ink whatever differs enough from it."""
-    levels, is_hue = levels_of(pixels)
+    levels, is_hue = found_levels
     if levels.min() == levels.max():
         if choice == "auto":
             raise InputError("the picture is all one colour; to count it as filled, name the ink")
         is_dark = levels.min() < _MID_LEVEL
-        return np.full(levels.shape, is_dark == (choice == "dark")), f"{choice} pixels"
+        ink = np.full(levels.shape, is_dark == (choice == "dark"))
+        return _Found(ink, f"{choice} pixels", choice == "light")
     is_hot = None
     if not keep_all:
-        before = levels.copy()
-        if count := remove_hot_pixels(levels):
+        levels, is_hot = without_hot_pixels(levels)
+        if count := 0 if is_hot is None else int(np.count_nonzero(is_hot)):
             picture.warnings.append(f"removed {count:,} hot or dead pixel{'s' * (count > 1)}")
-            is_hot = levels != before
-    light = levels > (levels.min() + levels.max()) / 2
-    if not ((levels == levels.min()) | (levels == levels.max())).all():
+    least, most = levels.min(), levels.max()
+    light = levels > (np.float32(least) + np.float32(most)) / 2
+    if not (has_two_levels := _has_only(levels, least, most)):
         from skimage.filters import threshold_otsu
 
         from memifs_service.inputs.ink import lighting
@@ -165,16 +180,26 @@ def _by_contrast(pixels: Array, choice: str, picture: Decoded, keep_all: bool) -
         if len(levels) == 1 and (side := lighting.ink_in_uneven_light(levels[0], sigma)):
             side = side if choice == "auto" else choice
             picture.warnings.append("the background is uneven, so it was levelled; see the mask")
+            picture.reserve(_LEVELLING_BYTES)
             contrast = lighting.levelled(levels[0], side, sigma)[None]
-            return _strong(contrast, picture), f"{side} pixels on an uneven background"
-        otsu = threshold_otsu(sample(levels).ravel()) if np.ptp(sample(levels)) else levels.min()
-        if abs(otsu - np.median(sample(levels))) > 2 * sigma:  # or it has only split the noise
+            description = f"{side} pixels on an uneven background"
+            return _Found(_strong(contrast, picture), description, side == "light")
+        some = sample(levels).astype(np.float32)
+        otsu = threshold_otsu(some.ravel()) if np.ptp(some) else least
+        if abs(otsu - np.median(some)) > 2 * sigma:  # or it has only split the noise
             light = levels > otsu
     is_light = _is_light(light, choice, keep_all)
     paper = sample(pixels)[sample(light) != is_light]
     background = np.median(paper if len(paper) else pixels[light != is_light], axis=0)
+    kind = "coloured" if is_hue else "light" if is_light else "dark"
+    told = f"{kind} pixels on {_colour(background, pixels)}", kind == "light"
+    if has_two_levels and is_hot is None and pixels.shape[-1] == 1:
+        return _Found(light if is_light else ~light, *told)
+    del light
+    picture.reserve(_CONTRAST_BYTES)
     if pixels.shape[-1] == 1:
-        contrast = (levels - np.float32(background[0])) * (1 if is_light else -1)
+        contrast = np.subtract(levels, background[0], dtype=np.float32)
+        contrast *= 1 if is_light else -1
     else:
         contrast = _distance(pixels, background)
         if not is_hue:  # on the other side lie a plot's grid lines, unless they are strong
@@ -184,8 +209,11 @@ def _by_contrast(pixels: Array, choice: str, picture: Decoded, keep_all: bool) -
             ] = 0
     if is_hot is not None:
         contrast[is_hot] = 0
-    kind = "coloured" if is_hue else "light" if is_light else "dark"
-    return _strong(contrast, picture), f"{kind} pixels on {_colour(background, pixels)}"
+    return _Found(_strong(contrast, picture), *told)
+
+
+def _has_only(levels: Array, one: float, other: float) -> bool:
+    return bool(np.count_nonzero(levels == one) + np.count_nonzero(levels == other) == levels.size)
 
 
 def _strong(contrast: Array, picture: Decoded) -> Bools:
@@ -200,6 +228,7 @@ def _strong(contrast: Array, picture: Decoded) -> Bools:
     from scipy import ndimage
     from skimage.filters import threshold_otsu
 
+    picture.reserve(_FILTERING_BYTES)
     floor, some = _FAINTEST * top, sample(contrast)
     faint = np.count_nonzero((some > 0) & (some <= floor))
     has_ripples = faint > _RIPPLES * np.count_nonzero(some > top / 2)
@@ -219,16 +248,20 @@ def _strong(contrast: Array, picture: Decoded) -> Bools:
         contrast = contrast * (contrast > _RIPPLE_HEIGHT * ndimage.maximum_filter(contrast, block))
     checkpoint()
     nearby = ndimage.maximum_filter(contrast, np.minimum(contrast.shape, _HALO_WINDOW))
-    return np.asarray((contrast > floor) & (contrast >= _HALO * nearby))
+    ink = np.empty(contrast.shape, bool)
+    for part in row_bands(ink):
+        ink[part] = (contrast[part] > floor) & (contrast[part] >= _HALO * nearby[part])
+    return ink
 
 
 def _distance(pixels: Array, colour: Floats) -> Array:
     """Each pixel's greatest difference from a colour in any channel."""
     kind = np.int16 if pixels.dtype == np.uint8 else np.float32
     total = np.zeros(pixels.shape[:-1], kind)
-    for channel, value in enumerate(colour.astype(kind)):
+    for part, (channel, value) in product(row_bands(total), enumerate(colour.astype(kind))):
         checkpoint()
-        np.maximum(total, np.abs(pixels[..., channel].astype(kind) - value), out=total)
+        differences = np.abs(pixels[part][..., channel].astype(kind) - value)
+        np.maximum(total[part], differences, out=total[part])
     return total
 
 

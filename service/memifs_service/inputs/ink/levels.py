@@ -1,10 +1,11 @@
 """One level for each pixel, whatever its colour, with gaps and hot pixels out of the way."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from memifs_service.arrays import Array, Bools
+from memifs_service.arrays import Array, Bools, bands
 from memifs_service.cancellation import checkpoint
 from memifs_service.inputs.decoding import Decoded
 
@@ -24,6 +25,13 @@ def sample(values: Array) -> Array:
     axes = sum(n > 1 for n in values.shape[:3]) or 1
     step = math.ceil((math.prod(values.shape[:3]) / _SAMPLED) ** (1 / axes)) | 1
     return values[::step, ::step, ::step]
+
+
+def row_bands(values: Array) -> Iterator[tuple[slice, ...]]:
+    """Parts of an array with pages first, or of a list of colours."""
+    if values.ndim == 1:
+        return iter([(slice(None),)])
+    return ((slice(None), rows) for rows in bands(values.shape[1], values[:, 0].size))
 
 
 def noise(values: Array) -> float:
@@ -58,8 +66,9 @@ def missing(picture: Decoded) -> Bools | None:
 
 
 def brightness(pixels: Array) -> Array:
+    """In floats; but 8-bit grey is given as it is, so take care in subtracting, and never write."""
     if pixels.shape[-1] == 1:
-        return pixels[..., 0].astype(np.float32)
+        return pixels[..., 0] if pixels.dtype == np.uint8 else pixels[..., 0].astype(np.float32)
     return _projected(pixels, _LUMA)
 
 
@@ -76,29 +85,35 @@ def levels_of(pixels: Array) -> tuple[Array, bool]:
 
 def _projected(pixels: Array, axis: Array) -> Array:
     total = np.zeros(pixels.shape[:-1], np.float32)
-    for channel, weight in enumerate(axis):
-        checkpoint()
-        total += pixels[..., channel] * np.float32(weight)
+    for part in row_bands(total):
+        for channel, weight in enumerate(axis):
+            total[part] += pixels[part][..., channel] * np.float32(weight)
     return total
 
 
-def remove_hot_pixels(levels: Array) -> int:
-    """Make background of a few lone pixels that far outshine the figure. Gives their number."""
-    middle, sigma, removed = float(np.median(sample(levels))), noise(levels), 0
+def without_hot_pixels(levels: Array) -> tuple[Array, Bools | None]:
+    """Make background of a few lone pixels that far outshine the figure. Gives their mask too."""
+    middle, sigma, removed = float(np.median(sample(levels))), noise(levels), None
     ends = float(levels.min()), float(levels.max())
+
+    def beyond(sign: int, distance: float) -> Bools:
+        bound = np.float32(middle + sign * distance)
+        return np.asarray(levels > bound if sign > 0 else levels < bound)
+
     for sign, end in zip((-1, 1), ends, strict=True):
-        beyond = sign * (levels - np.float32(middle))
-        top = sign * (end - middle)
-        while top > _CLEAR_OF_NOISE * sigma and _are_lone(bright := beyond > top / 2):
+        top, hot = sign * (end - middle), None
+        while top > _CLEAR_OF_NOISE * sigma and _are_lone(bright := beyond(sign, top / 2)):
             checkpoint()
-            top = float(beyond.max(where=~bright, initial=0))
+            farthest = np.max if sign > 0 else np.min
+            rest = farthest(levels, where=~bright, initial=ends[sign < 0])
+            top, hot = max(sign * (float(rest) - middle), 0), bright
         other = max(-sign * (ends[sign < 0] - middle), 0)
-        if max(top, other) > _CLEAR_OF_NOISE * sigma and top < sign * (end - middle):
-            if top <= _CLEAR_OF_NOISE * sigma and _are_lone(-beyond > other / 2):
+        if hot is not None and max(top, other) > _CLEAR_OF_NOISE * sigma:
+            if top <= _CLEAR_OF_NOISE * sigma and _are_lone(beyond(-sign, other / 2)):
                 continue  # both sides are lone dots, so they may be the figure
-            removed += int(np.count_nonzero(hot := beyond > top))
-            levels[hot] = middle
-    return removed
+            levels = np.where(hot, levels.dtype.type(middle), levels)
+            removed = hot if removed is None else removed | hot
+    return levels, removed
 
 
 def _are_lone(mask: Bools) -> bool:

@@ -51,7 +51,7 @@ def levelled(levels: Array, ink: str, sigma: float) -> Array:
 
     A shadow scales paper and ink alike, so dark ink is measured as a share of its paper.
     """
-    flipped = levels if ink == "dark" else -levels
+    flipped = levels * np.float32(1 if ink == "dark" else -1)
     smooth = ndimage.uniform_filter(flipped, 3) if sigma else flipped
     widths = (int(share * min(levels.shape)) | 1 for share in (_STROKE, _SOLID))
     paper, wide = (_closed(smooth, width) for width in widths)

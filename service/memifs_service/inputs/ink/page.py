@@ -22,7 +22,7 @@ def find_page(levels: Array) -> tuple[Window, str] | None:
     if window := _panel(levels, span):
         return window, "what surrounds the panel"
     usual = np.median(levels[::7, ::7])
-    is_off = np.abs(levels - usual) > _DRAWN * span
+    is_off = _differs(levels, usual, _DRAWN * span)
     top, bottom, left, right = map(_band, (is_off, is_off[::-1], is_off.T, is_off.T[::-1]))
     window = np.s_[top : len(levels) - bottom, left : levels.shape[1] - right]
     if (
@@ -32,6 +32,13 @@ def find_page(levels: Array) -> tuple[Window, str] | None:
     ):
         return window, "a band along the edge"
     return None
+
+
+def _differs(levels: Array, usual: float, by: float) -> Bools:
+    """With no copy of the levels, which may be large, or of a type that cannot be subtracted."""
+    differs: Bools = levels > np.float32(usual + by)
+    differs |= levels < np.float32(usual - by)
+    return differs
 
 
 def _band(is_off: Bools) -> int:
@@ -47,7 +54,7 @@ def _panel(levels: Array, span: float) -> Window | None:
     edge = edge_of(levels)
     if (abs(edge - np.median(edge)) <= _DIFFERENT * span).mean() < _PLAIN:
         return None
-    is_off = np.abs(levels - np.median(edge)) > _DIFFERENT * span
+    is_off = _differs(levels, np.median(edge), _DIFFERENT * span)
     rows, columns = (_fullest_run(np.count_nonzero(is_off, axis=axis)) for axis in (1, 0))
     window = np.s_[rows[0] + _SPINE : rows[1] - _SPINE, columns[0] + _SPINE : columns[1] - _SPINE]
     inner, filled = levels[window], is_off[window]
@@ -66,7 +73,7 @@ def _panel(levels: Array, span: float) -> Window | None:
     ]
     if filled.mean() < _PANEL_FILL or sorted(corners)[1] < 1 / 2:
         return None
-    is_drawn = np.abs(inner - np.median(inner[::3, ::3])) > _DRAWN * span
+    is_drawn = _differs(inner, np.median(inner[::3, ::3]), _DRAWN * span)
     is_panel = has_block(filled & ~is_drawn, min(inner.shape) // _PANEL_BLOCKS)
     return window if is_panel and min(inner.shape) < is_drawn.sum() < inner.size / 4 else None
 

@@ -15,6 +15,7 @@ from memifs_service.jobs.runner import Runner
 from memifs_service.rpc.admission import Admission, Counter, Threads
 from memifs_service.rpc.services.messages import from_message
 from memifs_service.rpc.telemetry import Metrics
+from memifs_service.sharing.memory import reserve
 from memifs_service.storage.models import Models
 from memifs_service.storage.uploads import Uploads
 from memifs_service.system import System
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from memifs_service.inputs.picture import Ink
     from memifs_service.inputs.points import Rows
     from memifs_service.inputs.symbols import Symbols
+
+_MODEL_GROWTH = 40  # bytes of Python's fractions and strings, for each byte of a message
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Resources:
             return self.models.get(reference.id)
         if not reference.HasField("model"):
             raise InputError("the request names no model")
-        return from_message(Model, reference.model)
+        return model_in(reference.model)
 
     def system(self, reference: model_pb2.ModelRef) -> System:
         """The model, compiled or found in the cache."""
@@ -80,3 +83,8 @@ class Resources:
         if shape.HasField("points"):
             return Rows(self.uploads.path(shape.points.upload), shape.points.columns)
         return self.system(shape.model)
+
+
+def model_in(message: model_pb2.Model) -> Model:
+    reserve("reading the model", message.ByteSize() * _MODEL_GROWTH)
+    return from_message(Model, message)

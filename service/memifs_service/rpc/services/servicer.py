@@ -12,9 +12,10 @@ from memifs._core.wire import build
 from memifs.v1 import data_pb2, model_pb2, service_pb2
 from memifs_service.rpc.services.analyses import Analyses, answering
 from memifs_service.rpc.services.health import problems
-from memifs_service.rpc.services.messages import from_message, to_message
+from memifs_service.rpc.services.messages import to_message
 from memifs_service.rpc.services.paging import key_in, page_size, page_token
 from memifs_service.rpc.services.renders import Renders
+from memifs_service.rpc.services.resources import model_in
 
 
 class Servicer(Analyses, Renders):
@@ -41,7 +42,7 @@ class Servicer(Analyses, Renders):
 
     @answering(model_pb2.StoredModel)
     def CreateModel(self, request: model_pb2.CreateModelRequest) -> StoredModel:
-        return self.resources.models.create(from_message(Model, request.model))
+        return self.resources.models.create(model_in(request.model))
 
     @answering(model_pb2.Model)
     def GetModel(self, request: model_pb2.GetModelRequest) -> Model:
