@@ -75,7 +75,7 @@ class PixelBoxes:
     def masses(self, run: slice) -> list[Masses]:
         """For each level of the run."""
 
-        reserve("the masses of boxes", self._mass.size * _SUM_BYTES)
+        reserve("the picture", 2 * self._mass.nbytes + self._mass.size * _SUM_BYTES)
 
         def task() -> list[Masses]:
             grid, found = Grid.of(self._backend, self._values, self._scale), []

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -14,10 +15,10 @@ import numpy as np
 
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Columns, Floats
-from memifs_service.cancellation import checkpoint
+from memifs_service.cancellation import checkpoint, taking_turns
 from memifs_service.geometry.tolerances import TINY
 
-FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
+_FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
 
 TURN_BITS = 128  # over twice a double's 53, so that rounding once more to a double does no harm
 _DOUBLE_ERROR = Fraction(1, 10**15)  # of a sum of products of numbers that were typed as doubles
@@ -105,16 +106,25 @@ def times(matrices: Array, vectors: Array) -> Array:
     return result
 
 
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Set FLINT's precision. Others wait for it meanwhile, so this work is not paused."""
+    from flint import ctx
+
+    with _FLINT_PRECISION, taking_turns(lambda: True), ctx.workprec(bits):
+        yield
+
+
 @lru_cache(maxsize=256)
 def turn(degrees: Fraction, bits: int = TURN_BITS) -> tuple[Fraction, Fraction]:
     """The cosine and sine, exact at right angles and otherwise to `bits` bits."""
     if degrees % 90 == 0:
         cos, sin = [(1, 0), (0, 1), (-1, 0), (0, -1)][degrees // 90 % 4]
         return Fraction(cos), Fraction(sin)
-    from flint import arb, ctx, fmpq
+    from flint import arb, fmpq
 
     half_turns = fmpq(degrees.numerator, degrees.denominator * 180)
-    with FLINT_PRECISION, ctx.workprec(bits):
+    with precision(bits):
         parts = [x.mid().man_exp() for x in arb.sin_cos_pi_fmpq(half_turns)]
     sine, cosine = (int(mantissa) * Fraction(2) ** int(power) for mantissa, power in parts)
     return cosine, sine

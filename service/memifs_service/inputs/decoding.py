@@ -22,7 +22,6 @@ _SUBFILE_TAG, _REDUCED_COPY = 254, 1  # TIFF's NewSubfileType, and its bit for a
 # For each pixel, to find and count the ink: some masks, and but for 8-bit grey its levels in
 # floats.
 _PLAIN_WORK_BYTES, _WORK_BYTES = 5, 12
-_PURPOSE = "the picture"
 _NO_DATA_TAG = 42113  # GDAL's
 
 
@@ -45,7 +44,9 @@ class Decoded:
     def reserve(self, working_bytes: int) -> None:
         """Reserve memory for the picture, and for work that takes so much for each pixel."""
         alpha = 0 if self.alpha is None else self.alpha.nbytes
-        reserve(_PURPOSE, self.pixels.nbytes + alpha + self.pixels[..., 0].size * working_bytes)
+        reserve(
+            "the picture", self.pixels.nbytes + alpha + self.pixels[..., 0].size * working_bytes
+        )
 
 
 def decode(path: Path, *, as_voxels: bool) -> Decoded:
@@ -121,7 +122,7 @@ def _pages(image: Image.Image, as_voxels: bool) -> Decoded:
     voxels = len(places) * image.width * image.height
     check_limit("decoded_pixels", voxels, "the stack has {} voxels")
     layout, keep_colour = (image.size, image.mode), bool(found.options)
-    reserve(_PURPOSE, _decoded_bytes(image, len(places), keep_colour))
+    reserve("the picture", _decoded_bytes(image, len(places), keep_colour))
     for page, place in enumerate(places):
         checkpoint()
         image.seek(place)

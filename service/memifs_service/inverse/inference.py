@@ -79,7 +79,7 @@ def infer(ink: Ink, model: Model, longest: int, backend: Backend) -> Inference:
         raise InputError("infer needs maps of the line or the plane that each contract")
     if longest < 0:
         raise InputError("the longest word must have at least one letter")
-    reserve("the picture's bitmap", ink.mass.size * _PIXEL_BYTES)
+    reserve("the picture", ink.mass.size * _PIXEL_BYTES)
     bitmap, notes = _placed(ink, system)
     across = 2 * float((_frame(system)[1] / bitmap.pixel)[:d].max())  # the set, in pixels
     ratio = max(float(system.maps.norms().min()), _LEAST_RATIO)

@@ -13,21 +13,36 @@ from threading import Event, Lock
 
 from memifs_service.cancellation import taking_turns
 
-_TURN_SECONDS = 0.1  # shorter turns would end before the launches that they begin
+_TURN_SECONDS = 0.1  # and what has not run so long is never paused
 _LONG_SECONDS = 10  # all who have run this long rank alike, or an old job would yield for hours
 # Nothing waits longer for a turn. So paused work that holds a lock always gets to release it.
 _LONGEST_PAUSE_SECONDS = 5
+_PAUSE_TO_RUN = 4  # nor for more than so many times what it has run, however many calls arrive
+_STRAGGLING_SECONDS = 1  # a thread that has not paused by then is idle, or waits for something
 _POLL_SECONDS = 0.2  # paused work notices this soon that it was cancelled
 
 
 @dataclass(eq=False)
 class Work:
-    """A call or a job. It has run for so many `seconds`, and could now use so many `cores`."""
+    """A call or a job. It has run for so many `seconds`, and could now use so many `cores`.
+
+    So many of its threads are `paused` at a checkpoint.
+    """
 
     seconds: float = 0
     cores: int = 1
     last_turn: float = 0
+    paused: int = 0
     turn: Event = field(default_factory=Event)
+
+    @property
+    def never_waits(self) -> bool:
+        return self.seconds < _TURN_SECONDS or self.cores <= 0
+
+    def stragglers(self, now: float) -> int:
+        """Those of its several threads that may still be running, though its turn is over."""
+        is_recent = self.cores > 1 and now < self.last_turn + _STRAGGLING_SECONDS
+        return max(0, self.cores - self.paused) if is_recent else 0
 
 
 _current: ContextVar[Work | None] = ContextVar("work", default=None)
@@ -60,7 +75,17 @@ class Cores:
             if time.monotonic() > self._dealt_at + _TURN_SECONDS:
                 with self._lock:
                     self._deal()
-            return work.turn.is_set() or work.turn.wait(_POLL_SECONDS)
+            if work.turn.is_set():
+                return True
+            with self._lock:
+                work.paused += 1
+                if time.monotonic() < work.last_turn + _STRAGGLING_SECONDS:  # a core has come free
+                    self._deal()
+            try:
+                return work.turn.wait(_POLL_SECONDS)
+            finally:
+                with self._lock:
+                    work.paused -= 1
 
         work.turn.clear()
         work.last_turn = time.monotonic()
@@ -78,21 +103,31 @@ class Cores:
                 self._deal()
 
     def _deal(self) -> None:
-        """Charge for the turn that ends, and give the next in order of rank, while cores last."""
+        """Charge for the time since the last deal, and give turns in order of rank.
+
+        Work that loses its turn runs on to its next checkpoint, which a kernel may put off. Until
+        then no other work of many threads may begin, or soon all would be running at once.
+        """
         now = time.monotonic()
         for work in self._works:
-            if work.turn.is_set():
+            if work.turn.is_set() or work.stragglers(now):
                 work.seconds += now - self._dealt_at
-        self._dealt_at, free = now, self._count
+        self._dealt_at, unclaimed, chosen = now, self._count, []
 
         def rank(work: Work) -> tuple[float, float]:
-            is_overdue = now > work.last_turn + _LONGEST_PAUSE_SECONDS
+            pause = min(_PAUSE_TO_RUN * work.seconds, _LONGEST_PAUSE_SECONDS)
+            is_overdue = now > work.last_turn + pause
             return 0 if is_overdue else min(work.seconds, _LONG_SECONDS), work.last_turn
 
         for work in sorted(self._works, key=rank):
-            if free > 0 or work.cores <= 0 or work.seconds < _TURN_SECONDS:
+            if unclaimed > 0 or work.never_waits:
+                unclaimed -= work.cores
+                chosen.append(work)
+            else:
+                work.turn.clear()
+        free = self._count - sum(x.stragglers(now) for x in self._works if x not in chosen)
+        for work in chosen:
+            if free > 0 or work.never_waits or work.cores == 1 or work.turn.is_set():
                 free -= work.cores
                 work.last_turn = now
                 work.turn.set()
-            else:
-                work.turn.clear()

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb, arb_poly, ctx, fmpq, fmpz_mat, fmpz_poly
 
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import FLINT_PRECISION
+from memifs_service.geometry.maps import precision
 from memifs_service.words.graph import Graph
 from memifs_service.words.perron import log_perron_root
 
@@ -39,7 +39,7 @@ def algebraic_form(
     """
     if max(part.size for part in components) > MOST_STATES:
         return None
-    with FLINT_PRECISION, ctx.workprec(int(digits * _BITS_PER_DIGIT) + _GUARD_BITS):
+    with precision(int(digits * _BITS_PER_DIGIT) + _GUARD_BITS):
         roots = [root for part in components if (root := _perron_root(part))]
         if len(roots) < len(components):
             return None

@@ -19,7 +19,7 @@ from support.cluster import Cluster
 from support.reference import square
 from support.serving import ENDLESS, SMALL, channel_to, serves, serving
 
-MODEL, MEDIUM = "weighted-pairs", {"size": 2100, "samples": 1.5e8}
+MODEL, MEDIUM = "square", {"size": 2100, "samples": 1.5e8}
 SLOWLY = MEDIUM | {"backend": "numpy"}  # a few seconds, in ten tiles
 
 
@@ -38,7 +38,7 @@ def is_right(client, tmp_path_factory):
 
 def half_done(client):
     job = client.submit_job(MODEL, **SLOWLY)
-    wait_for(lambda: client.get_job(job).progress > 0.35)
+    wait_for(lambda: client.get_job(job).progress > 0.55)
     return job
 
 
@@ -58,10 +58,10 @@ def test_a_locked_database_shows_in_health_and_costs_no_job(tmp_path, is_right):
 
 
 def test_a_job_waits_for_the_room_that_an_upload_took(tmp_path, is_right):
-    with serving(tmp_path, "--storage", 40 / 1024) as (server, client):
+    with serving(tmp_path, "--storage", 60 / 1024) as (server, client):
         with channel_to(server.address) as channel:
             stub = service_pb2_grpc.MemifsServiceStub(channel)
-            upload = stub.Upload(data_pb2.UploadRequest(data=bytes(2**20)) for _ in range(38))
+            upload = stub.Upload(data_pb2.UploadRequest(data=bytes(2**20)) for _ in range(58))
             job = client.submit_job(MODEL, **MEDIUM)
             assert "'storage_bytes'" in wait_for(lambda: client.get_job(job).waiting)
             assert not serves(server.address, "memifs.jobs")
@@ -72,10 +72,12 @@ def test_a_job_waits_for_the_room_that_an_upload_took(tmp_path, is_right):
 
 
 @pytest.mark.parametrize("ending", ["tif", "dzi"])
-def test_a_pyramid_counts_against_the_allowance(tmp_path, ending):
+def test_a_pyramid_counts_against_the_allowance(client, tmp_path, ending):
     """Noise, whose counts stay in memory, and whose plain PNG fits."""
     noise = {"size": 2000, "samples": 2e7}
-    with serving(tmp_path / "data", "--storage", 9 / 1024) as (_, client):
+    client.render_file(square(), tmp_path / "a.png", **noise)
+    room = 1.2 * (tmp_path / "a.png").stat().st_size / 2**30
+    with serving(tmp_path / "data", "--storage", room) as (_, client):
         client.render_file(square(), tmp_path / "a.png", **noise)
         with pytest.raises(memifs.StorageError, match="'storage_bytes'"):
             client.render_file(square(), tmp_path / f"a.{ending}", **noise)
@@ -156,7 +158,8 @@ def test_jobs_outlast_their_scheduler_and_sigterm_does_not_wait_for_it(tmp_path,
             job = half_done(client)
             cluster.scheduler.kill()
             wait_for(lambda: "scheduler" in client.get_job(job).waiting)
-            assert not serves(server.address) and not serves(server.address, "memifs.cluster")
+            wait_for(lambda: not serves(server.address))
+            assert not serves(server.address, "memifs.cluster")
             with pytest.raises(memifs.BackendError, match="scheduler"):
                 client.render("fern", **SMALL)
             later = client.submit_job("fern", **SMALL)

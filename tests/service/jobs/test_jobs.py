@@ -68,7 +68,7 @@ def test_a_running_job_has_a_preview_lets_others_pass_and_can_be_cancelled(tmp_p
         with pytest.raises(memifs.CancelledError):
             client.watch_job(job, observe, preview=True)
         assert client.watch_job(queued).state == "done"
-        assert not (tmp_path / "memifs-jobs" / job.id).exists()
+        wait_for(lambda: not (tmp_path / "memifs-jobs" / job.id).exists())
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM], ids=["kill", "term"])

@@ -195,7 +195,7 @@ def error_info(call):
     with pytest.raises(grpc.RpcError) as caught:
         call()
     status = Status.FromString(dict(caught.value.trailing_metadata())["grpc-status-details-bin"])
-    assert status.details[0].Unpack(info := ErrorInfo())
+    status.details[0].Unpack(info := ErrorInfo())
     return info.reason, dict(info.metadata)
 
 

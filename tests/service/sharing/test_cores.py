@@ -11,6 +11,8 @@ def test_the_work_that_has_run_least_has_the_core():
     with cores.shared_with(old):
         assert old.turn.is_set()
         with cores.shared_with(young):
+            assert not old.turn.is_set()
+            checkpoint()  # which returns, once the old work has had time to stop
             assert young.turn.is_set() and not old.turn.is_set()
         assert old.turn.is_set()
 

@@ -92,7 +92,7 @@ def test_large_pictures_take_turns_under_a_real_cap_and_a_larger_is_refused(tmp_
         with ThreadPoolExecutor(4) as pool:
             found = [each.dimension for each in pool.map(client.boxcount, [fits] * 4)]
         assert found == pytest.approx([np.log2(3)] * 4, abs=0.02)
-        with pytest.raises(memifs.LimitError, match="the picture would need.*'memory_bytes'"):
+        with pytest.raises(memifs.LimitError, match=r"the picture would need.*'memory_bytes'"):
             client.boxcount(too_large)
         assert server.memory("VmHWM") < 768 * MIB
 

@@ -48,7 +48,8 @@ def _crumbs(ink: Bools) -> tuple[Ints, Ints, Ints, int]:
     for core in bands(len(ink), row, max(_LABELLED, 2 * _LARGEST_SPECK * row)):
         top = max(core.start - _LARGEST_SPECK, 0)
         window = ink[top : core.stop + _LARGEST_SPECK]
-        reserve("finding specks", _LABEL_BYTES * (window.size + 4 * int(np.count_nonzero(window))))
+        labelling = _LABEL_BYTES * (window.size + 4 * int(np.count_nonzero(window)))
+        reserve("the picture", 4 * ink.size + labelling)  # with the masks and pixels held so far
         labels = ndimage.label(window, np.ones((3,) * ink.ndim))[0].ravel()
         places = np.flatnonzero(window)
         part = labels[places]
