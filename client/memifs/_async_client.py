@@ -85,6 +85,7 @@ class AsyncClient:
     classify = _awaitable(Client.classify)
     reduce = _awaitable(Client.reduce)
     dimension = _awaitable(Client.dimension)
+    boundary = _awaitable(Client.boundary, "long")
     spectrum = _awaitable(Client.spectrum)
     diagram = _awaitable(Client.diagram)
     export = _awaitable(Client.export)

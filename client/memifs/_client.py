@@ -290,18 +290,25 @@ class Client:
         return self._ask(results.Classification, self._service.Classify, request)
 
     def reduce(
-        self, model: ModelLike, method: str = "higher-block", *, size: float | None = None
+        self,
+        model: ModelLike,
+        method: str = "higher-block",
+        *,
+        size: float | None = None,
+        budget: int = 0,
     ) -> results.Reduction:
-        """Restate a model with a memory of one step, or with none.
+        """Restate a model with a memory of one step, with none, or with no overlap.
 
         Args:
             model: The model, in any form that `Client` lists.
             method: "higher-block" has a map for each allowed word as long as the memory, and alone
                 keeps the weights. "subdivide" splits only the maps that the rules need split.
                 "minimal" takes the fewest maps that memifs can find, and needs no finite memory.
-                "memoryless" gives an ordinary IFS.
+                "memoryless" gives an ordinary IFS. "disjoint" keeps the maps, and adds rules so
+                that no two addresses give the same piece, which changes the measure.
             size: For "memoryless" on a model of the class "infinite", the ratio at which
                 compositions are cut off: above 0 and below 1, and by default 0.01.
+            budget: For "disjoint", as in `boundary`.
 
         Returns:
             A `Reduction`, whose `model` makes the same set, or if cut off, one within `error_bound`
@@ -309,22 +316,30 @@ class Client:
 
         Raises:
             InputError: The method needs a finite memory and the rules have none, or it is
-                "memoryless" and the class is "none".
+                "memoryless" and the class is "none", or it is "disjoint" and `boundary` would fail.
         """
         request = new_request(
-            theory_pb2.ReduceRequest, model=model_reference(model), method=method, size=size
+            theory_pb2.ReduceRequest,
+            model=model_reference(model),
+            method=method,
+            size=size,
+            budget=budget,
+            expressions=True,
         )
         return self._ask(results.Reduction, self._service.Reduce, request)
 
-    def dimension(self, model: ModelLike, *, digits: int = 0) -> results.Dimension:
+    def dimension(self, model: ModelLike, *, digits: int = 0, budget: int = 0) -> results.Dimension:
         """Compute the dimension of a model's set.
 
         For similarities it is the d at which the matrix of ratio^d, over the edges of the rules'
-        automaton, has the Perron root 1. Other maps get an upper bound.
+        automaton, has the Perron root 1. Where pieces overlap, each is counted once if the
+        neighbour graph is finite. Other maps get an upper bound.
 
         Args:
             model: The model, in any form that `Client` lists.
-            digits: For similarities of one ratio, also give this many proven digits, as text.
+            digits: For similarities, also give this many proven digits, as text.
+            budget: How many pairs of pieces the search for neighbours may examine. 0 means 200,000,
+                or about a second. If that is too few, the status says so.
 
         Returns:
             A `Dimension`. Its `status` says whether the value is exact or a bound.
@@ -333,9 +348,36 @@ class Client:
             InputError: The maps do not contract along every allowed word.
         """
         request = new_request(
-            theory_pb2.ComputeDimensionRequest, model=model_reference(model), digits=digits
+            theory_pb2.ComputeDimensionRequest,
+            model=model_reference(model),
+            digits=digits,
+            budget=budget,
         )
         return self._ask(results.Dimension, self._service.ComputeDimension, request)
+
+    def boundary(self, model: ModelLike, *, budget: int = 0) -> results.Boundary:
+        """Find where a piece of the set meets others. For a tile, that is its outline.
+
+        Args:
+            model: The model, in any form that `Client` lists. Its maps are similarities.
+            budget: How many pairs of pieces the search for neighbours may examine. 0 means
+                1,500,000.
+
+        Returns:
+            A `Boundary`, with its dimension, and a `model` that any call accepts.
+
+        Raises:
+            InputError: Some map is not exactly a similarity.
+            LimitError: The search did not end within the budget. For many systems it never does.
+
+        Example:
+            >>> round(client.boundary("dragon").dimension, 4)
+            1.5236
+        """
+        request = new_request(
+            theory_pb2.ComputeBoundaryRequest, model=model_reference(model), budget=budget
+        )
+        return self._ask(results.Boundary, self._service.ComputeBoundary, request)
 
     def spectrum(self, model: ModelLike, q: Iterable[float] = ()) -> results.Spectrum:
         """Compute the multifractal spectrum of a model's measure: β(q), D_q, α and f(α).
@@ -357,17 +399,23 @@ class Client:
         return self._ask(results.Spectrum, self._service.ComputeSpectrum, request)
 
     def diagram(
-        self, model: ModelLike, kind: str = "graph", *, length: int = 0, format: str = "svg"
+        self,
+        model: ModelLike,
+        kind: str = "graph",
+        *,
+        length: int = 0,
+        format: str = "svg",
+        budget: int = 0,
     ) -> str:
         """Draw a diagram that explains a model.
 
         Args:
             model: The model, in any form that `Client` lists.
-            kind: The transition "graph" or "matrix"; the grid of "addresses"; or an "approximant",
-                the union of the regions of the allowed words.
-            length: The length of the words in the last two kinds. 0 means 2 for addresses, and 4
-                for an approximant.
-            format: "svg", or for the graph also Graphviz's "dot".
+            kind: The transition "graph" or "matrix"; the grid of "addresses"; an "approximant",
+                the union of the regions of the allowed words; or the graph of "neighbours".
+            length: The length of the words. 0 means 2 for addresses, and 4 for an approximant.
+            format: "svg", or for either graph also Graphviz's "dot".
+            budget: For the neighbours, as in `boundary`.
 
         Returns:
             The text of the file.
@@ -383,6 +431,7 @@ class Client:
             kind=kind,
             length=length,
             format=format,
+            budget=budget,
         )
         return self._text(self._service.DrawDiagram, request)
 

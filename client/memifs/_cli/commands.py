@@ -12,6 +12,7 @@ COMMANDS = {
     "list": "files",
     "render": "rendering",
     "dimension": "theory",
+    "boundary": "theory",
     "reduce": "theory",
     "rules": "theory",
     "classify": "theory",

@@ -14,15 +14,26 @@ from memifs._cli.session import (
     command,
     floats,
     model_of,
+    warn,
 )
 from memifs._core.errors import InputError
 from memifs._core.files import write_file
 from memifs._core.model import check_model_ending
+from memifs._core.numbers import whole_number
 
 ModelOutput = Annotated[
     Path | None,
     Option("--output", "-o", metavar="FILE", help="Write the model, as .toml or .json."),
 ]
+
+Budget = Annotated[
+    str | None,
+    Option(metavar="N", help="Pairs of pieces that the search for neighbours may examine."),
+]
+
+
+def _pairs(budget: str | None) -> int:
+    return 0 if budget is None else whole_number(budget, "the budget")
 
 
 @command("dimension")
@@ -30,11 +41,30 @@ def dimension(
     session: Session,
     model: ModelName,
     entry: EntryName = None,
-    digits: Annotated[int, Option(help="For equal ratios, give this many digits.")] = 0,
+    digits: Annotated[int, Option(help="For similarities, give this many digits.")] = 0,
+    budget: Budget = None,
 ) -> None:
     """The dimension, with its bracket and status."""
-    result = session.client.dimension(model_of(model, entry), digits=digits)
+    result = session.client.dimension(model_of(model, entry), digits=digits, budget=_pairs(budget))
     session.show(result, brief=["components"] if len(result.components) == 1 else [])
+
+
+@command("boundary")
+def boundary(
+    session: Session,
+    model: ModelName,
+    entry: EntryName = None,
+    output: ModelOutput = None,
+    budget: Budget = None,
+) -> None:
+    """Where a piece meets others: its dimension, and a model of it."""
+    check_model_ending(output)
+    result = session.client.boundary(model_of(model, entry), budget=_pairs(budget))
+    if output and result.model:
+        result.model.save(output)
+    elif output:
+        warn(f"the boundary is empty, so {output} was not written")
+    session.show(result, without=["model"])
 
 
 @command("reduce")
@@ -43,17 +73,18 @@ def reduce(
     model: ModelName,
     entry: EntryName = None,
     method: Annotated[
-        str, Option(help="higher-block, subdivide, minimal or memoryless.")
+        str, Option(help="higher-block, subdivide, minimal, memoryless or disjoint.")
     ] = "higher-block",
     size: Annotated[
         float | None,
         Option(help="The ratio at which an infinite system is cut off [default: 0.01]."),
     ] = None,
     output: ModelOutput = None,
+    budget: Budget = None,
 ) -> None:
-    """The same set, with one-step memory or none."""
+    """The same set, with one-step memory, with none, or with no overlap."""
     check_model_ending(output)
-    result = session.client.reduce(model_of(model, entry), method, size=size)
+    result = session.client.reduce(model_of(model, entry), method, size=size, budget=_pairs(budget))
     if output:
         result.model.save(output)
     session.show(result, without=["model"])
@@ -129,10 +160,12 @@ def diagram(
     session: Session,
     model: ModelName,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help=".svg, or .dot for the graph.")
+        Path, Option("--output", "-o", metavar="FILE", help=".svg, or .dot for a graph.")
     ],
     entry: EntryName = None,
-    kind: Annotated[str, Option(help="graph, matrix, addresses or approximant.")] = "graph",
+    kind: Annotated[
+        str, Option(help="graph, matrix, addresses, approximant or neighbours.")
+    ] = "graph",
     length: Annotated[
         int,
         Option(
@@ -140,11 +173,13 @@ def diagram(
             show_default=False,
         ),
     ] = 0,
+    budget: Budget = None,
 ) -> None:
-    """Draw the transition graph or matrix, the address grid, or an approximant."""
+    """Draw the rules' graph or matrix, the address grid, an approximant, or the neighbours."""
     form = _format(output, {".svg": "svg", ".dot": "dot", ".gv": "dot"})
+    source, pairs = model_of(model, entry), _pairs(budget)
     write_file(
-        output, session.client.diagram(model_of(model, entry), kind, length=length, format=form)
+        output, session.client.diagram(source, kind, length=length, format=form, budget=pairs)
     )
     session.emit({"file": str(output)}, [("wrote", output)])
 

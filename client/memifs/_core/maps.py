@@ -16,6 +16,9 @@ _LISTED_LABELS = 12  # in a message, which should fit a line
 class Map:
     """An affine map of a `Model`: x → matrix · x + offset. Its numbers are exact.
 
+    One that is irrational, such as "sqrt(3)/6", is a kind of `Fraction` that prints as its
+    expression, and equals only the same number. In arithmetic it is right to 256 bits.
+
     Attributes:
         label: Its letter in words: printable, with no spaces.
         offset: One number for each of the 1, 2 or 3 dimensions.
@@ -33,6 +36,12 @@ class Map:
     rotate: Fraction = Fraction(0)
     weight: Fraction | None = None
     word: str | None = None
+
+
+def numbers_of(each: Map) -> list[Fraction]:
+    """Those that say where the map puts a point."""
+    linear = [x for row in each.matrix for x in row] if each.matrix else [each.scale or Fraction(0)]
+    return [*linear, each.rotate, *each.offset]
 
 
 @dataclass(frozen=True)

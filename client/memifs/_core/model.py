@@ -10,9 +10,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from memifs._core.algebra.number import Algebraic
 from memifs._core.errors import InputError
 from memifs._core.files import check_writable, write_file
-from memifs._core.maps import Edge, Map, Matrix
+from memifs._core.maps import Edge, Map, Matrix, numbers_of
 from memifs._core.numbers import plain
 from memifs._core.schema import FORMAT_VERSION, Poll, carry_on, model_fields
 
@@ -59,7 +60,7 @@ class Model:
         Args:
             data: "maps", and any other fields of `Model`. A map is a dictionary of the fields of
                 `Map`, and an edge has "from", "map" and "to". Numbers are exact as typed: 0.1 is a
-                tenth, and "1/3" a third.
+                tenth, "1/3" a third, and "sqrt(3)/6" that very number.
 
         Returns:
             The `Model`.
@@ -104,9 +105,18 @@ def read_model(data: object, poll: Poll = carry_on) -> Model:
     return Model(**model_fields(data, poll))
 
 
+def _written(number: Fraction) -> int | float | str:
+    return number.text if isinstance(number, Algebraic) else plain(number)
+
+
+def has_expressions(model: Model) -> bool:
+    rows = [[*numbers_of(each), each.weight] for each in (*model.maps, *model.base)]
+    return any(isinstance(x, Algebraic) for row in (*rows, *(model.transitions or ())) for x in row)
+
+
 def _row_data(row: tuple[Fraction, ...], poll: Poll) -> list[int | float | str]:
     poll()
-    return [plain(x) for x in row]
+    return [_written(x) for x in row]
 
 
 def _map_data(each: Map, poll: Poll) -> dict[str, Any]:
@@ -115,21 +125,21 @@ def _map_data(each: Map, poll: Poll) -> dict[str, Any]:
     if each.word is not None:
         data["word"] = each.word
     if each.matrix is not None:
-        data["matrix"] = [[plain(x) for x in row] for row in each.matrix]
+        data["matrix"] = [[_written(x) for x in row] for row in each.matrix]
     if each.scale is not None:
-        data["scale"] = plain(each.scale)
+        data["scale"] = _written(each.scale)
     if each.rotate:
-        data["rotate"] = plain(each.rotate)
-    data["offset"] = [plain(x) for x in each.offset]
+        data["rotate"] = _written(each.rotate)
+    data["offset"] = [_written(x) for x in each.offset]
     if each.weight is not None:
-        data["weight"] = plain(each.weight)
+        data["weight"] = _written(each.weight)
     return data
 
 
 def model_data(model: Model, poll: Poll = carry_on) -> dict[str, Any]:
     """The content of a model's file, with the keys that have their defaults left out."""
     data = {
-        "version": FORMAT_VERSION,
+        "version": FORMAT_VERSION if has_expressions(model) else 1,
         "name": model.name,
         "order": model.order if model.order != "address" else "",
         "forbidden": list(model.forbidden),

@@ -14,7 +14,7 @@ Number = int | float | str | Fraction | Decimal
 
 MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-"))
 _DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
-_DIGITS_IN_A_BIT = 0.302  # log10(2), rounded up
+DIGITS_IN_A_BIT = 0.302  # log10(2), rounded up
 _LARGEST_EXACT_INTEGER = 2**53  # beyond it, JSON readers that use doubles would round
 _SMALLEST_FLOAT, _LARGEST_FLOAT = 1e-300, 1e300  # safely inside the range of full precision
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -25,7 +25,7 @@ def exact(value: object, place: str) -> Fraction:
     if isinstance(value, Fraction | int) and not isinstance(value, bool):
         number = Fraction(value)
         bits = number.numerator.bit_length() + number.denominator.bit_length()
-        check_limit("number_length", bits * _DIGITS_IN_A_BIT, place + " has {} digits")
+        check_limit("number_length", bits * DIGITS_IN_A_BIT, place + " has {} digits")
         return number
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise InputError(f"{place}: expected a number, not {quoted(value)}")

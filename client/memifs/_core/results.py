@@ -290,7 +290,8 @@ class Reduction(_Result):
     """What `Client.reduce` returns.
 
     Attributes:
-        model: A model of the same set, with a memory of at most one.
+        model: A model of the same set, with a memory of at most one, or for "disjoint" with no
+            overlap.
         method: The method that was used.
         maps: The number of its maps.
         allowed_pairs: The number of its allowed words of two letters.
@@ -360,6 +361,35 @@ class Dimension(_Result):
     minimal_polynomial: str = ""
     perron_root: str = ""
     digits: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Boundary(_Result):
+    """What `Client.boundary` returns. The first five fields are as in `Dimension`.
+
+    Attributes:
+        dimension: That of the boundary; 0 if it is empty.
+        lower: The low end of a bracket on that value, which allows for rounding.
+        upper: The high end.
+        status: "exact", unless pieces overlap in a way that could not be undone.
+        reason: Why the status is what it is.
+        neighbours: The number of ways in which a piece can meet another of about its size.
+        model: A graph-directed model of the boundary, or None if that is empty.
+        minimal_polynomial: For maps of one ratio, that of the graph's Perron root.
+        warnings: What the user should know. Each is also issued as a `MemifsWarning`.
+    """
+
+    _float_format = ""
+
+    dimension: float
+    lower: float
+    upper: float
+    status: str
+    reason: str
+    neighbours: int
+    model: Model | None = None
+    minimal_polynomial: str = ""
     warnings: tuple[str, ...] = ()
 
 

@@ -6,12 +6,13 @@ from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any
 
+from memifs._core.algebra.number import real
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import check_limit
 from memifs._core.maps import Edge, Labels, Map, Matrix
 from memifs._core.numbers import exact
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which has expressions. A model with none is still written as version 1.
 _MODEL_KEYS = [
     "version",
     "name",
@@ -44,10 +45,10 @@ def carry_on() -> None:
 def model_fields(data: object, poll: Poll) -> dict[str, Any]:
     """The fields of a `Model`, from a dictionary shaped like the model file."""
     table = _table(data, _MODEL_KEYS, "the model")
-    if exact(table.get("version", FORMAT_VERSION), "version") != FORMAT_VERSION:
+    if exact(table.get("version", 1), "version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"the model has format version {quoted(table['version'])}, "
-            f"and this memifs reads version {FORMAT_VERSION}"
+            f"and this memifs reads up to version {FORMAT_VERSION}"
         )
     base = _maps(table["base"], "base map", None, poll) if table.get("base") else ()
     maps = _maps(table.get("maps", []), "map", Labels.of(base) if base else None, poll)
@@ -111,7 +112,7 @@ def _text(value: object, place: str) -> str:
 
 
 def _number(value: object, place: str) -> Fraction:
-    number = exact(value, place)
+    number = real(value, place)
     if abs(number.numerator) > _LARGEST * number.denominator:
         raise InputError(f"{place}: {quoted(value)} is larger than 1e50")
     return number

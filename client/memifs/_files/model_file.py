@@ -18,6 +18,7 @@ _LONGEST_SEARCHED_LINE = 2000  # for a hint; a JSON file may be all one line
 _HINTS = [
     (r"[\u201c\u201d\u2018\u2019]", "use straight quotes"),
     (r"[=\[,:]\s*-?\d+\s*/\s*\d", 'put a fraction in quotes, as "1/3"'),
+    (r"[=\[,:]\s*[-(\d*\s]*(sqrt|sin|cos|root)\(", 'put an expression in quotes, as "sqrt(3)/6"'),
     (r"[=:]\s*-?\d+,\d", "write decimals with a point"),
     (r"[\[,]\s*0\d", 'put a word that starts with 0 in quotes, as "02"'),
     (r"[=\[,:]\s*-?\.\d", "write 0.5, not .5"),

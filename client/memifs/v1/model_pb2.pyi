@@ -20,7 +20,9 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Model(_message.Message):
-    """An iterated function system with memory. Numbers are text, such as "0.5" or "1/3", to stay exact."""
+    """An iterated function system with memory. Numbers are text, to stay exact: "0.5", "1/3", or an
+    expression such as "sqrt(3)/6".
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -97,6 +97,11 @@ class MemifsServiceStub(object):
                 request_serializer=memifs_dot_v1_dot_theory__pb2.ComputeDimensionRequest.SerializeToString,
                 response_deserializer=memifs_dot_v1_dot_theory__pb2.Dimension.FromString,
                 _registered_method=True)
+        self.ComputeBoundary = channel.unary_unary(
+                '/memifs.v1.MemifsService/ComputeBoundary',
+                request_serializer=memifs_dot_v1_dot_theory__pb2.ComputeBoundaryRequest.SerializeToString,
+                response_deserializer=memifs_dot_v1_dot_theory__pb2.Boundary.FromString,
+                _registered_method=True)
         self.ComputeSpectrum = channel.unary_unary(
                 '/memifs.v1.MemifsService/ComputeSpectrum',
                 request_serializer=memifs_dot_v1_dot_theory__pb2.ComputeSpectrumRequest.SerializeToString,
@@ -247,7 +252,7 @@ class MemifsServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Reduce(self, request, context):
-        """The same set, with one-step memory or none.
+        """The same set, with one-step memory, with none, or with no overlap.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -255,6 +260,13 @@ class MemifsServiceServicer(object):
 
     def ComputeDimension(self, request, context):
         """The dimension, with a bracket and a status.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ComputeBoundary(self, request, context):
+        """The boundary's dimension, and a model of it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -268,7 +280,7 @@ class MemifsServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def DrawDiagram(self, request, context):
-        """The transition graph or matrix, the address grid, or an approximant.
+        """The transition graph or matrix, the address grid, an approximant, or the neighbour graph.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -429,6 +441,11 @@ def add_MemifsServiceServicer_to_server(servicer, server):
                     servicer.ComputeDimension,
                     request_deserializer=memifs_dot_v1_dot_theory__pb2.ComputeDimensionRequest.FromString,
                     response_serializer=memifs_dot_v1_dot_theory__pb2.Dimension.SerializeToString,
+            ),
+            'ComputeBoundary': grpc.unary_unary_rpc_method_handler(
+                    servicer.ComputeBoundary,
+                    request_deserializer=memifs_dot_v1_dot_theory__pb2.ComputeBoundaryRequest.FromString,
+                    response_serializer=memifs_dot_v1_dot_theory__pb2.Boundary.SerializeToString,
             ),
             'ComputeSpectrum': grpc.unary_unary_rpc_method_handler(
                     servicer.ComputeSpectrum,
@@ -809,6 +826,33 @@ class MemifsService(object):
             '/memifs.v1.MemifsService/ComputeDimension',
             memifs_dot_v1_dot_theory__pb2.ComputeDimensionRequest.SerializeToString,
             memifs_dot_v1_dot_theory__pb2.Dimension.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ComputeBoundary(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/memifs.v1.MemifsService/ComputeBoundary',
+            memifs_dot_v1_dot_theory__pb2.ComputeBoundaryRequest.SerializeToString,
+            memifs_dot_v1_dot_theory__pb2.Boundary.FromString,
             options,
             channel_credentials,
             insecure,

@@ -59,13 +59,15 @@ class MemifsServiceStub:
     Classify: _grpc.UnaryUnaryMultiCallable[_theory_pb2.ClassifyRequest, _theory_pb2.Classification]
     """Whether the set is that of a finite or infinite system with no rules."""
     Reduce: _grpc.UnaryUnaryMultiCallable[_theory_pb2.ReduceRequest, _theory_pb2.Reduction]
-    """The same set, with one-step memory or none."""
+    """The same set, with one-step memory, with none, or with no overlap."""
     ComputeDimension: _grpc.UnaryUnaryMultiCallable[_theory_pb2.ComputeDimensionRequest, _theory_pb2.Dimension]
     """The dimension, with a bracket and a status."""
+    ComputeBoundary: _grpc.UnaryUnaryMultiCallable[_theory_pb2.ComputeBoundaryRequest, _theory_pb2.Boundary]
+    """The boundary's dimension, and a model of it."""
     ComputeSpectrum: _grpc.UnaryUnaryMultiCallable[_theory_pb2.ComputeSpectrumRequest, _theory_pb2.Spectrum]
     """The Renyi dimensions and f(alpha)."""
     DrawDiagram: _grpc.UnaryUnaryMultiCallable[_theory_pb2.DrawDiagramRequest, _theory_pb2.Document]
-    """The transition graph or matrix, the address grid, or an approximant."""
+    """The transition graph or matrix, the address grid, an approximant, or the neighbour graph."""
     Export: _grpc.UnaryUnaryMultiCallable[_theory_pb2.ExportRequest, _theory_pb2.Document]
     """The model as a Fractint or flam3 file."""
     Upload: _grpc.StreamUnaryMultiCallable[_data_pb2.UploadRequest, _data_pb2.UploadResponse]
@@ -119,13 +121,15 @@ class MemifsServiceAsyncStub(MemifsServiceStub):
     Classify: _aio.UnaryUnaryMultiCallable[_theory_pb2.ClassifyRequest, _theory_pb2.Classification]  # type: ignore[assignment]
     """Whether the set is that of a finite or infinite system with no rules."""
     Reduce: _aio.UnaryUnaryMultiCallable[_theory_pb2.ReduceRequest, _theory_pb2.Reduction]  # type: ignore[assignment]
-    """The same set, with one-step memory or none."""
+    """The same set, with one-step memory, with none, or with no overlap."""
     ComputeDimension: _aio.UnaryUnaryMultiCallable[_theory_pb2.ComputeDimensionRequest, _theory_pb2.Dimension]  # type: ignore[assignment]
     """The dimension, with a bracket and a status."""
+    ComputeBoundary: _aio.UnaryUnaryMultiCallable[_theory_pb2.ComputeBoundaryRequest, _theory_pb2.Boundary]  # type: ignore[assignment]
+    """The boundary's dimension, and a model of it."""
     ComputeSpectrum: _aio.UnaryUnaryMultiCallable[_theory_pb2.ComputeSpectrumRequest, _theory_pb2.Spectrum]  # type: ignore[assignment]
     """The Renyi dimensions and f(alpha)."""
     DrawDiagram: _aio.UnaryUnaryMultiCallable[_theory_pb2.DrawDiagramRequest, _theory_pb2.Document]  # type: ignore[assignment]
-    """The transition graph or matrix, the address grid, or an approximant."""
+    """The transition graph or matrix, the address grid, an approximant, or the neighbour graph."""
     Export: _aio.UnaryUnaryMultiCallable[_theory_pb2.ExportRequest, _theory_pb2.Document]  # type: ignore[assignment]
     """The model as a Fractint or flam3 file."""
     Upload: _aio.StreamUnaryMultiCallable[_data_pb2.UploadRequest, _data_pb2.UploadResponse]  # type: ignore[assignment]
@@ -236,7 +240,7 @@ class MemifsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _theory_pb2.ReduceRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_theory_pb2.Reduction, _abc.Awaitable[_theory_pb2.Reduction]]:
-        """The same set, with one-step memory or none."""
+        """The same set, with one-step memory, with none, or with no overlap."""
 
     @_abc_1.abstractmethod
     def ComputeDimension(
@@ -245,6 +249,14 @@ class MemifsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_theory_pb2.Dimension, _abc.Awaitable[_theory_pb2.Dimension]]:
         """The dimension, with a bracket and a status."""
+
+    @_abc_1.abstractmethod
+    def ComputeBoundary(
+        self,
+        request: _theory_pb2.ComputeBoundaryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_theory_pb2.Boundary, _abc.Awaitable[_theory_pb2.Boundary]]:
+        """The boundary's dimension, and a model of it."""
 
     @_abc_1.abstractmethod
     def ComputeSpectrum(
@@ -260,7 +272,7 @@ class MemifsServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _theory_pb2.DrawDiagramRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_theory_pb2.Document, _abc.Awaitable[_theory_pb2.Document]]:
-        """The transition graph or matrix, the address grid, or an approximant."""
+        """The transition graph or matrix, the address grid, an approximant, or the neighbour graph."""
 
     @_abc_1.abstractmethod
     def Export(

@@ -250,10 +250,18 @@ class ReduceRequest(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     METHOD_FIELD_NUMBER: _builtins.int
     SIZE_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    EXPRESSIONS_FIELD_NUMBER: _builtins.int
     method: _builtins.str
-    """"higher-block" (the default), "subdivide", "minimal" or "memoryless"."""
+    """"higher-block" (the default), "subdivide", "minimal", "memoryless" or "disjoint"."""
     size: _builtins.float
     """The ratio at which an infinite memoryless system is cut off. 0.01 by default."""
+    budget: _builtins.int
+    """For "disjoint", as in ComputeBoundaryRequest."""
+    expressions: _builtins.bool
+    """Whether the caller reads expressions. If not, and its model has none, what turns make irrational
+    is rounded to fractions.
+    """
     @_builtins.property
     def model(self) -> _model_pb2.ModelRef: ...
     def __init__(
@@ -262,10 +270,12 @@ class ReduceRequest(_message.Message):
         model: _model_pb2.ModelRef | None = ...,
         method: _builtins.str = ...,
         size: _builtins.float | None = ...,
+        budget: _builtins.int = ...,
+        expressions: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_size", b"_size", "model", b"model", "size", b"size"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_size", b"_size", "method", b"method", "model", b"model", "size", b"size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_size", b"_size", "budget", b"budget", "expressions", b"expressions", "method", b"method", "model", b"model", "size", b"size"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__size: _TypeAlias = _typing.Literal["size"]  # noqa: Y015
     _WhichOneofArgType__size: _TypeAlias = _typing.Literal["_size", b"_size"]  # noqa: Y015
@@ -275,7 +285,7 @@ Global___ReduceRequest: _TypeAlias = ReduceRequest  # noqa: Y015
 
 @_typing.final
 class Reduction(_message.Message):
-    """A model of the same set, with memory of at most one."""
+    """A model of the same set, with memory of at most one, or with no overlap."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -338,8 +348,11 @@ class ComputeDimensionRequest(_message.Message):
 
     MODEL_FIELD_NUMBER: _builtins.int
     DIGITS_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
     digits: _builtins.int
-    """For equal ratios, how many significant digits to give."""
+    """For similarities, how many significant digits to give."""
+    budget: _builtins.int
+    """How many pairs of pieces the search for neighbours may examine. By default 200,000."""
     @_builtins.property
     def model(self) -> _model_pb2.ModelRef: ...
     def __init__(
@@ -347,10 +360,11 @@ class ComputeDimensionRequest(_message.Message):
         *,
         model: _model_pb2.ModelRef | None = ...,
         digits: _builtins.int = ...,
+        budget: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["digits", b"digits", "model", b"model"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "digits", b"digits", "model", b"model"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -386,7 +400,7 @@ class Dimension(_message.Message):
     unrestricted: _builtins.float
     """The similarity dimension of the same maps with no rules."""
     minimal_polynomial: _builtins.str
-    """These three are for equal ratios."""
+    """These two are for equal ratios."""
     perron_root: _builtins.str
     digits: _builtins.str
     @_builtins.property
@@ -448,6 +462,82 @@ class Component(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Component: _TypeAlias = Component  # noqa: Y015
+
+@_typing.final
+class ComputeBoundaryRequest(_message.Message):
+    """The model of similarities whose boundary is wanted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    budget: _builtins.int
+    """How many pairs of pieces the search for neighbours may examine. By default 1,500,000."""
+    @_builtins.property
+    def model(self) -> _model_pb2.ModelRef: ...
+    def __init__(
+        self,
+        *,
+        model: _model_pb2.ModelRef | None = ...,
+        budget: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "model", b"model"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ComputeBoundaryRequest: _TypeAlias = ComputeBoundaryRequest  # noqa: Y015
+
+@_typing.final
+class Boundary(_message.Message):
+    """Where a piece of the set meets others. The first five fields are as in Dimension."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIMENSION_FIELD_NUMBER: _builtins.int
+    LOWER_FIELD_NUMBER: _builtins.int
+    UPPER_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    NEIGHBOURS_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    MINIMAL_POLYNOMIAL_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    dimension: _builtins.float
+    lower: _builtins.float
+    upper: _builtins.float
+    status: _builtins.str
+    reason: _builtins.str
+    neighbours: _builtins.int
+    """The number of ways in which a piece can meet another of about its size."""
+    minimal_polynomial: _builtins.str
+    @_builtins.property
+    def model(self) -> _model_pb2.Model:
+        """Absent if the boundary is empty."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        dimension: _builtins.float = ...,
+        lower: _builtins.float = ...,
+        upper: _builtins.float = ...,
+        status: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        neighbours: _builtins.int = ...,
+        model: _model_pb2.Model | None = ...,
+        minimal_polynomial: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dimension", b"dimension", "lower", b"lower", "minimal_polynomial", b"minimal_polynomial", "model", b"model", "neighbours", b"neighbours", "reason", b"reason", "status", b"status", "upper", b"upper", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Boundary: _TypeAlias = Boundary  # noqa: Y015
 
 @_typing.final
 class ComputeSpectrumRequest(_message.Message):
@@ -541,12 +631,15 @@ class DrawDiagramRequest(_message.Message):
     KIND_FIELD_NUMBER: _builtins.int
     LENGTH_FIELD_NUMBER: _builtins.int
     FORMAT_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
-    """"graph" (the default), "matrix", "addresses" or "approximant"."""
+    """"graph" (the default), "matrix", "addresses", "approximant" or "neighbours"."""
     length: _builtins.int
-    """The length of the words, for the last two kinds."""
+    """The length of the words, for addresses and an approximant."""
     format: _builtins.str
-    """"svg" (the default), or "dot" for a graph."""
+    """"svg" (the default), or "dot" for a graph or the neighbours."""
+    budget: _builtins.int
+    """For the neighbours, as in ComputeBoundaryRequest."""
     @_builtins.property
     def model(self) -> _model_pb2.ModelRef: ...
     def __init__(
@@ -556,10 +649,11 @@ class DrawDiagramRequest(_message.Message):
         kind: _builtins.str = ...,
         length: _builtins.int = ...,
         format: _builtins.str = ...,
+        budget: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "kind", b"kind", "length", b"length", "model", b"model"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget", b"budget", "format", b"format", "kind", b"kind", "length", b"length", "model", b"model"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

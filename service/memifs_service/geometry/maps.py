@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from itertools import combinations, product
-from threading import Lock
+from typing import Any
 
 import numpy as np
 
+from memifs._core.algebra.number import to_bits
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Columns, Floats
-from memifs_service.cancellation import checkpoint, taking_turns
+from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.tolerances import TINY
 
-_FLINT_PRECISION = Lock()  # python-flint's working precision is shared by all threads
-
 TURN_BITS = 128  # over twice a double's 53, so that rounding once more to a double does no harm
-_DOUBLE_ERROR = Fraction(1, 10**15)  # of a sum of products of numbers that were typed as doubles
-_LONG_DENOMINATOR = 10**13  # a decimal with more places than this was most likely cut short
 
 
 @dataclass(frozen=True)
@@ -34,9 +29,11 @@ class Maps(Columns):
 
     @staticmethod
     def exactly(maps: Sequence[Map], bits: int = TURN_BITS) -> Maps:
-        """As arrays of fractions. Only a turn is rounded, to `bits` bits."""
+        """As arrays of fractions. Only what is irrational is rounded, to `bits` bits."""
         linear = np.array([exact_matrix(each, bits) for each in maps], object)
-        return Maps(linear, np.array([each.offset for each in maps], object))
+        return Maps(
+            linear, np.array([[to_bits(x, bits) for x in each.offset] for each in maps], object)
+        )
 
     @staticmethod
     def identity(count: int, d: int) -> Maps:
@@ -106,15 +103,6 @@ def times(matrices: Array, vectors: Array) -> Array:
     return result
 
 
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Set FLINT's precision. Others wait for it meanwhile, so this work is not paused."""
-    from flint import ctx
-
-    with _FLINT_PRECISION, taking_turns(lambda: True), ctx.workprec(bits):
-        yield
-
-
 @lru_cache(maxsize=256)
 def turn(degrees: Fraction, bits: int = TURN_BITS) -> tuple[Fraction, Fraction]:
     """The cosine and sine, exact at right angles and otherwise to `bits` bits."""
@@ -122,6 +110,8 @@ def turn(degrees: Fraction, bits: int = TURN_BITS) -> tuple[Fraction, Fraction]:
         cos, sin = [(1, 0), (0, 1), (-1, 0), (0, -1)][degrees // 90 % 4]
         return Fraction(cos), Fraction(sin)
     from flint import arb, fmpq
+
+    from memifs._core.algebra.polynomials import precision
 
     half_turns = fmpq(degrees.numerator, degrees.denominator * 180)
     with precision(bits):
@@ -134,57 +124,43 @@ def exact_matrix(each: Map, bits: int = TURN_BITS) -> Sequence[Sequence[Fraction
     """The linear part, whether it was stated as a matrix, or as a scale and a turn about z."""
     checkpoint()
     if each.matrix is not None:
-        return each.matrix
+        return [[to_bits(x, bits) for x in row] for row in each.matrix]
     assert each.scale is not None
-    cos, sin = (each.scale * x for x in turn(each.rotate, bits))
-    zero, d = Fraction(0), len(each.offset)
-    in_space = [(cos, -sin, zero), (sin, cos, zero), (zero, zero, each.scale)]
-    return [row[:d] for row in in_space[:d]]
+    cos, sin = turn(to_bits(each.rotate, bits), bits)
+    return similarity_matrix(to_bits(each.scale, bits), cos, sin, len(each.offset))
 
 
-def squared_ratio(each: Map) -> Fraction | None:
-    """The square of a similarity's ratio, or None if the map is no similarity.
-
-    A is a similarity of ratio r just where AᵀA = r²I. A matrix typed as doubles counts if that
-    holds to within their rounding.
-    """
-    if each.scale is not None:
-        return each.scale**2
-    matrix = np.array(exact_matrix(each), object)
-    gram = matrix.T @ matrix
-    error = abs(gram - np.eye(len(matrix), dtype=int) * gram[0, 0]).max()
-    slack = _DOUBLE_ERROR if is_rounded(each) else 0
-    return Fraction(gram[0, 0]) if error <= slack * gram[0, 0] else None
+def similarity_matrix(scale: Any, cos: Any, sin: Any, d: int) -> list[list[Any]]:
+    """A scaling and a turn about z, in any kind of exact number."""
+    cos, sin, zero = scale * cos, scale * sin, scale * 0
+    return [row[:d] for row in [[cos, -sin, zero], [sin, cos, zero], [zero, zero, scale]][:d]]
 
 
-def is_rounded(each: Map) -> bool:
-    """Whether the map turns by an angle whose sine no fraction states, as far as one can tell."""
-    if each.matrix is None:
-        return each.rotate % 90 != 0
-    entries = [x for row in each.matrix for x in row if x]
-    mixes_axes = len(entries) > len(each.matrix)
-    return mixes_axes and any(x.denominator > _LONG_DENOMINATOR for x in entries)
-
-
-def determinant(matrix: Array) -> Fraction:
-    """Of a small matrix of fractions, by Laplace's expansion."""
+def determinant(matrix: Array) -> Any:
+    """Of a small matrix of exact numbers, by Laplace's expansion."""
     if len(matrix) == 1:
-        return Fraction(matrix[0, 0])
+        return matrix[0, 0] + Fraction(0)
     minors = (determinant(np.delete(matrix[1:], k, axis=1)) for k in range(len(matrix)))
     return sum(((-1) ** k * matrix[0, k] * minor for k, minor in enumerate(minors)), Fraction(0))
 
 
-def rank(each: Map) -> int:
-    """The dimension of the map's image, exactly."""
-    d = len(each.offset)
-    if each.scale is not None:
-        return d if each.scale else 0
-    matrix = np.array(exact_matrix(each), object)
-    for size in range(d, 0, -1):
-        for rows, columns in product(combinations(range(d), size), repeat=2):
-            if determinant(matrix[np.ix_(rows, columns)]):
-                return size
-    return 0
+def fixed_point(linear: Array, offset: Array) -> Array | None:
+    """Of one map in exact numbers, by Cramer's rule. None if it has no single one."""
+    d = len(offset)
+    matrix = np.eye(d, dtype=int) - linear
+    if not (whole := determinant(matrix)):
+        return None
+    columns = (np.where(np.arange(d) == k, offset[:, None], matrix) for k in range(d))
+    return np.array([determinant(each) / whole for each in columns])
+
+
+def matrix_rank(rows: Array) -> int:
+    """Of a matrix of exact numbers with few columns, by elimination."""
+    rank = 0
+    for column in range(rows.shape[1]):
+        if (pivot := next((row for row in rows if row[column]), None)) is not None:
+            rows, rank = rows * pivot[column] - np.outer(rows[:, column], pivot), rank + 1
+    return rank
 
 
 def log_of(number: Fraction) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import TURN_BITS, Maps, determinant
+from memifs_service.geometry.maps import TURN_BITS, Maps, fixed_point
 from memifs_service.geometry.view import fractions
 
 _FARTHEST = 10**100  # where a map that no address uses is put, if it lies further off
@@ -72,11 +72,8 @@ def in_doubles(maps: Maps) -> Maps:
 
 
 def _fixed_point(maps: Maps) -> Array:
-    """Of the map with the least spectral radius, by Cramer's rule, or 0 if that map has none."""
+    """Of the map with the least spectral radius, or 0 if that map has none."""
     radii = np.abs(np.linalg.eigvals(maps.linear.astype(float))).max(axis=1)
-    chosen, d = int(radii.argmin()), maps.d
-    matrix = np.eye(d, dtype=int) - maps.linear[chosen]
-    if not (whole := determinant(matrix)):
-        return np.full(d, Fraction(0))
-    columns = (np.where(np.arange(d) == k, maps.offset[chosen][:, None], matrix) for k in range(d))
-    return np.array([determinant(each) / whole for each in columns])
+    chosen = int(radii.argmin())
+    point = fixed_point(maps.linear[chosen], maps.offset[chosen])
+    return np.full(maps.d, Fraction(0)) if point is None else point

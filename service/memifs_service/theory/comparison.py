@@ -5,8 +5,10 @@ from fractions import Fraction
 import numpy as np
 
 from memifs._core.errors import InputError, quoted
+from memifs._core.maps import Map, numbers_of
 from memifs._core.results import Equality
 from memifs_service.arrays import Ints
+from memifs_service.geometry.exact import exact_maps, has_expression, has_long_decimal
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.placement import in_doubles
 from memifs_service.system import System
@@ -28,7 +30,8 @@ def _matching_letters(one: System, other: System) -> tuple[Ints, bool]:
     Also whether any match is only to within rounding.
     """
     placement, count = one.placement, len(one.maps)
-    exact = Maps.exactly([*one.model.maps, *other.model.maps], placement.turn_bits)
+    maps = [*one.model.maps, *other.model.maps]
+    exact = Maps.exactly(maps, placement.turn_bits)
     normal = in_doubles(exact.in_frame(placement.origin, np.full(exact.d, placement.unit)))
     runs: dict[int, list[int]] = {}
     for first, later in near_pairs(normal).tolist():
@@ -37,10 +40,27 @@ def _matching_letters(one: System, other: System) -> tuple[Ints, bool]:
     for run in runs.values():
         own = [i for i in run if i < count]
         for j in run[len(own) :] if own else []:
+            if same := [i for i in own if _are_same(maps[i], maps[j])]:
+                letters[j - count] = same[0]
+                continue
             gap, i = min((placement.gap(exact[i : i + 1], exact[j : j + 1]), i) for i in own)
-            if gap <= min(_SAME, _SAME_PIECE * abs(exact.linear[i]).max() or _SAME):
-                letters[j - count], is_rounded = i, is_rounded or gap > 0
+            is_near = gap <= min(_SAME, _SAME_PIECE * abs(exact.linear[i]).max() or _SAME)
+            if is_near and _may_be_rounded(maps[i], maps[j]):
+                letters[j - count], is_rounded = i, True
     return letters, is_rounded
+
+
+def _are_same(one: Map, other: Map) -> bool:
+    if both := exact_maps([one, other]):
+        return np.array_equal(*both.augmented())
+    return numbers_of(one) == numbers_of(other)
+
+
+def _may_be_rounded(*maps: Map) -> bool:
+    """Expressions mean what they say, so two that differ at all are different."""
+    return not any(map(has_expression, maps)) or any(
+        has_long_decimal(each) and not has_expression(each) for each in maps
+    )
 
 
 def _relettered(automaton: Graph, letters: Ints) -> Graph:

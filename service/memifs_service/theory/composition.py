@@ -1,20 +1,32 @@
 """The map of a word, exactly, and the words that have the same map."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from memifs._core.limits import LIMITS, check_limit
 from memifs._core.maps import Map
+from memifs._core.model import Model
 from memifs_service.arrays import Floats, Ints, mix, uniform
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import Maps, is_rounded
+from memifs_service.geometry.exact import (
+    are_meant_roughly,
+    as_number,
+    exact_maps,
+    has_expression,
+    has_long_decimal,
+    is_irrational,
+)
+from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.placement import Placement
 from memifs_service.geometry.tolerances import TINY
 from memifs_service.system import System
 from memifs_service.words.automaton import Word
 
-# Coefficients that a turn has made irrational are written to 60 decimals beyond the size of their
+# Irrational coefficients that cannot stay exact are written to 60 decimals beyond the size of their
 # piece, which take 200 bits. Composing has bits to spare.
 _DECIMALS, _SPARE_BITS = 60, 128
 # Maps with such coefficients are one map if they differ by less than this share of their piece.
@@ -26,15 +38,22 @@ _ONE = Fraction(1)
 
 
 class Composer:
-    """Composes words in some maps, whose set has the given placement."""
+    """Composes words in some maps, whose set has the given placement.
+
+    That `is_exact`, unless the maps need too large a field, or have rounded decimals beside their
+    turns. Then it is done in fractions, with the turns rounded.
+    """
 
     def __init__(self, maps: Sequence[Map], placement: Placement) -> None:
         self._maps, self._placement = maps, placement
-        self._exact = Maps.exactly(maps, placement.turn_bits + _SPARE_BITS)
+        exact = None if are_meant_roughly(maps) else exact_maps(maps)
+        self.is_exact, self._has_expression = exact is not None, any(map(has_expression, maps))
+        self._bits = placement.turn_bits + _SPARE_BITS
+        self._exact = exact or Maps.exactly(maps, self._bits)
         self._known: dict[tuple[int, ...], Maps] = {}
 
-    def exact(self, word: Word) -> Maps:
-        """The word's map in fractions. Words that begin alike share that work."""
+    def _composed(self, word: Word) -> Maps:
+        """Words that begin alike share that work."""
         word = tuple(word)
         length = len(word)
         while length > 1 and word[:length] not in self._known:
@@ -46,38 +65,96 @@ class Composer:
             result = self._known[word[:length]] = result.after(self._exact[letter : letter + 1])
         return result
 
+    def _in_fractions(self, word: Word) -> Maps:
+        def near(entry: Any) -> Fraction:
+            return entry if isinstance(entry, Fraction) else entry.to(self._bits)
+
+        composed = self._composed(word)
+        return Maps(*(np.frompyfunc(near, 1, 1)(x) for x in (composed.linear, composed.offset)))
+
     def stated(self, word: Word) -> Map:
         """The word's map with no label, stated by scale and turn if all its parts are."""
         checkpoint()
         parts = [self._maps[letter] for letter in word]
         if len(parts) == 1:
             return parts[0]
-        composed = self.exact(word)
-        size = min(Fraction(abs(composed.linear).max() or 1), _ONE)
-        offset = self._written(composed.offset[0], word, size * min(self._placement.unit, _ONE))
-        if any(each.scale is None for each in parts):
-            rows = tuple(self._written(row, word, size) for row in composed.linear[0])
-            return Map("", offset, matrix=rows)
-        scale = Fraction(np.prod(np.array([each.scale for each in parts])))
-        return Map("", offset, scale=scale, rotate=Fraction(sum(x.rotate for x in parts) % 360))
+        composed = self._composed(word)
+        if self.is_exact or not self._turns(word):
+            rows = [tuple(map(as_number, row)) for row in (*composed.linear[0], composed.offset[0])]
+            longest = max(len(getattr(x, "text", "")) for row in rows for x in row)
+            if self._has_expression:
+                check_limit(
+                    "number_length", longest, "a composed map has a number of {} characters"
+                )
+            elif longest > LIMITS["number_length"]:
+                rows = self._rounded_rows(word)
+        else:
+            rows = self._rounded_rows(word)
+        scales = [each.scale for each in parts if each.scale is not None]
+        if len(scales) < len(parts) or (scale := _product(scales)) is None:
+            return Map("", rows[-1], matrix=tuple(rows[:-1]))
+        return Map("", rows[-1], scale=scale, rotate=Fraction(sum(x.rotate for x in parts) % 360))
 
-    def _written(self, row: Sequence[Fraction], word: Word, size: Fraction) -> tuple[Fraction, ...]:
-        if not self._turns(word):
-            return tuple(row)
-        unit = 10 ** (_DECIMALS + len(str(int(1 / size))) - 1)
-        return tuple(Fraction(round(x * unit), unit) for x in row)
+    def _rounded_rows(self, word: Word) -> list[tuple[Fraction, ...]]:
+        """Those of the matrix, and then the offset."""
+        composed = self._in_fractions(word)
+        size = min(Fraction(abs(composed.linear).max() or 1), _ONE)
+        offset = _rounded(composed.offset[0], size * min(self._placement.unit, _ONE))
+        return [*(_rounded(row, size) for row in composed.linear[0]), offset]
 
     def _turns(self, word: Word) -> bool:
-        return any(self._maps[i].matrix is None and is_rounded(self._maps[i]) for i in word)
+        return any(is_irrational(self._maps[i]) for i in word)
 
-    def is_map(self, word: Word, other: Maps, *, other_turns: bool = False) -> bool:
-        """Whether the word's map is `other`: exactly, unless a turn had to be rounded."""
-        composed = self.exact(word)
-        slack = _SAME_IF_TURNED if other_turns or self._turns(word) else 0
-        return self._placement.gap(composed, other) <= slack * abs(composed.linear).max()
+    def is_map(self, word: Word, other: Map) -> bool:
+        """Whether the word's map is `other`: exactly, unless either had to be rounded."""
+        if not self._turns(word) and not is_irrational(other):
+            return self._is_near(word, Maps.exactly([other]), 0)
+        if self._has_expression or has_expression(other) or not has_long_decimal(other):
+            if self.is_exact and (both := exact_maps([self.stated(word), other])):
+                return bool(np.array_equal(*both.augmented()))
+            if self._has_expression:
+                return False
+        return self._is_near(word, Maps.exactly([other], 2 * self._bits), _SAME_IF_TURNED)
+
+    def _is_near(self, word: Word, other: Maps, share: Fraction | int) -> bool:
+        composed = self._in_fractions(word)
+        return self._placement.gap(composed, other) <= share * abs(composed.linear).max()
 
     def are_same(self, one: Word, other: Word) -> bool:
-        return self.is_map(one, self.exact(other), other_turns=self._turns(other))
+        """With expressions, True only if that is proven."""
+        if self.is_exact or not self._turns([*one, *other]):
+            return np.array_equal(
+                self._composed(one).augmented(), self._composed(other).augmented()
+            )
+        return not self._has_expression and self._is_near(
+            one, self._composed(other), _SAME_IF_TURNED
+        )
+
+
+def _rounded(row: Sequence[Fraction], size: Fraction) -> tuple[Fraction, ...]:
+    unit = 10 ** (_DECIMALS + len(str(int(1 / size))) - 1)
+    return tuple(Fraction(round(x * unit), unit) for x in row)
+
+
+def in_fractions(model: Model, placement: Placement) -> Model:
+    """With each irrational number of its maps rounded, for a caller who reads no expressions."""
+
+    def rounded(each: Map) -> Map:
+        if not has_expression(each):
+            return each
+        near = Maps.exactly([each], 2 * placement.turn_bits)
+        size = min(Fraction(abs(near.linear).max() or 1), _ONE)
+        matrix = each.matrix and tuple(_rounded(row, size) for row in near.linear[0])
+        offset = _rounded(near.offset[0], size * min(placement.unit, _ONE))
+        return replace(each, matrix=matrix, offset=offset)
+
+    return replace(model, maps=tuple(map(rounded, model.maps)))
+
+
+def _product(scales: Sequence[Fraction]) -> Fraction | None:
+    """None if it cannot be had exactly."""
+    exact = exact_maps([Map("", (Fraction(0),), scale=each) for each in scales])
+    return None if exact is None else as_number(exact.linear.prod())
 
 
 def equal_words(

@@ -1,8 +1,10 @@
 """The dimension of the attractor, and how far it can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,20 @@ from memifs._core.errors import InputError
 from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
-from memifs_service.geometry.convex.open_set import verify_open_set
-from memifs_service.geometry.maps import Maps, log_of, rank, squared_ratio
+from memifs_service.geometry.convex.open_set import Shown, verify_open_set
+from memifs_service.geometry.exact import are_meant_roughly, rank, squared_ratio
+from memifs_service.geometry.maps import Maps, log_of
 from memifs_service.system import System
-from memifs_service.theory.affinity import affinity_bound
+from memifs_service.theory.formulas.affinity import affinity_bound
 from memifs_service.theory.normal_form import of_dimension
+from memifs_service.theory.overlap import (
+    Budget,
+    TooLongError,
+    UndecidedError,
+    each_contracting,
+    find_neighbours,
+    without_overlaps,
+)
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import entropy
@@ -24,86 +35,193 @@ SquaredRatios = Sequence[Fraction | None]  # for each map; None if it is no simi
 
 _LISTED_COMPONENTS, _LISTED_LABELS = 1000, 100  # keep the result small
 _EXAMINED_LEADERS = 8  # of the components that tie; each costs a proof and a factorisation
+_BY_HULLS = "the maps are similarities, and their convex hulls show the open set condition"
 REASONS = {
-    "exact": "the maps are similarities, and their convex hulls show the open set condition",
-    "assumes_open_set": (
+    Shown.EXACTLY: _BY_HULLS,
+    Shown.WITHIN_ROUNDING: _BY_HULLS
+    + ", if their decimals and turns are taken as rounded: an overlap under 1e-12 of the set's "
+    "size counts as touching",
+    Shown.NOT: (
         "convex hulls do not show the open set condition; if it fails, this is an upper bound"
     ),
 }
+BY_NEIGHBOURS = "the neighbour graph is finite, and no two words give the same piece"
+_BY_RULES = "pieces overlap, but the neighbour graph is finite, and each piece was counted once"
 
 
 @dataclass(frozen=True)
 class _Solved:
     """A strongly connected component, and the root of its equation.
 
-    The maps on the way to it keep at most `shown` of its set's dimensions.
+    The maps on the way to it keep at most `shown` of its set's dimensions. If the root is known to
+    be its set's Hausdorff dimension, `proof` says why. If that was tried in vain, `doubt` does.
     """
 
     graph: Graph
     root: Root
     shown: int
+    proof: str = ""
+    doubt: str = ""
 
     def seen(self, dimension: float) -> float:
         return min(dimension, float(self.shown))
 
 
-def dimension(system: System, digits: int = 0) -> Dimension:
+def dimension(system: System, digits: int = 0, budget: int = 0) -> Dimension:
     """The largest root d of ρ([r_e^d]) = 1 over the components (Mauldin and Williams, 1988).
 
     Entry [s, t] of the matrix sums r_e^d over the edges e from s to t, where r_e is the ratio of
-    the edge's map. A component with other maps than similarities gives an upper bound instead.
-    For similarities of one ratio, the result also has d to so many `digits`.
+    the edge's map. A component with other maps than similarities gives an upper bound instead. One
+    whose pieces overlap is replaced by rules that name each piece once, if the `budget` allows.
     """
     if digits < 0:
         raise InputError("digits cannot be negative")
     check_limit("digits", digits, "{} digits were asked for")
-    form = of_dimension(system)
+    allowed, form = Budget.of(budget), of_dimension(system)
     form.system.contracting("a dimension")
-    automaton, maps = form.system.automaton, form.system.model.maps
-    squares = [squared_ratio(each) for each in maps]
+    stated_squares = [squared_ratio(each) for each in form.system.model.maps]
+    inner = each_contracting(form.system) if all(stated_squares) else form.system
+    maps = inner.model.maps
+    squares = stated_squares if inner is form.system else list(map(squared_ratio, maps))
     solved = [
-        _Solved(part, _solve(part, maps, squares), shown)
-        for part, shown in _components(automaton, maps)
+        _Solved(part, solve(part, maps, squares), shown)
+        for part, shown in _components(inner.automaton, maps)
     ]
-    solved.sort(key=lambda each: -each.seen(each.root.value))
-    best, root = solved[0], solved[0].root
-    # The components whose brackets reach the best one's, so that any may have the largest root.
-    tied = [each for each in solved if each.seen(each.root.upper) >= best.seen(root.lower)]
-    leaders, (status, reason) = [each.graph for each in tied], _status(tied, maps, squares)
+    solved = _examined(solved, _Examiner(maps, squares, allowed))
+    best, tied = solved[0], _leaders(solved)
+    status, reason = _status(tied, len(maps[0].offset), squares)
     if status == "exact" and not form.is_exact:
         status, reason = "assumes_open_set", "the symmetry is only as near as its typed numbers"
     result = Dimension(
-        dimension=best.seen(root.value),
-        lower=best.seen(root.lower),
+        dimension=best.seen(best.root.value),
+        lower=best.seen(best.root.lower),
         upper=max(each.seen(each.root.upper) for each in solved),
         status=status,
         reason=reason,
-        entropy=entropy(automaton),
-        unrestricted=_unrestricted(squares),
-        components=tuple(_described(x, form.system.alphabet) for x in solved[:_LISTED_COMPONENTS]),
+        entropy=entropy(form.system.automaton),
+        unrestricted=_unrestricted(stated_squares),
+        components=tuple(_described(x, inner.alphabet) for x in solved[:_LISTED_COMPONENTS]),
         warnings=form.warnings,
     )
-    square = _common_squared_ratio(leaders, squares)
-    if not (square or digits):
-        return result
-    from memifs_service.theory.algebraic import MOST_STATES, algebraic_form  # it loads FLINT
-
-    if square and square < 1 and root.lower <= best.shown:
-        algebraic = algebraic_form(leaders[:_EXAMINED_LEADERS], square, digits)
-        if algebraic:
-            return replace(
-                result,
-                minimal_polynomial=algebraic.minimal_polynomial,
-                perron_root=algebraic.perron_root,
-                digits=algebraic.dimension,
-            )
-    if digits:
-        note = (
-            "more digits need similarities of one ratio, "
-            f"on a component of at most {MOST_STATES} states"
-        )
+    if best.root.lower <= best.shown:
+        result = replace(result, **closed_form([(x.graph, x.root) for x in tied], squares, digits))
+    if digits and not result.digits:
+        note = "more digits need similarities, on a component with few enough states for so many"
         return replace(result, warnings=(*form.warnings, note))
     return result
+
+
+def closed_form(
+    leaders: Sequence[tuple[Graph, Root]], squares: SquaredRatios, digits: int
+) -> dict[str, Any]:
+    """Those of a `Dimension`'s minimal polynomial, Perron root and digits that can be had."""
+    leaders = leaders[:_EXAMINED_LEADERS]
+    ratios = {squares[i] for part, _ in leaders for i in part.letters}
+    if not all(ratios) or (len(ratios) > 1 and not digits):
+        return {}
+    from memifs_service.theory.formulas import algebraic  # it loads FLINT
+
+    if len(ratios) > 1:
+        return {"digits": algebraic.digits_of_root(leaders, squares, digits)}
+    (square,) = ratios
+    assert square
+    found = square < 1 and algebraic.algebraic_form([x for x, _ in leaders], square, digits)
+    return asdict(found) if found else {}
+
+
+def _leaders(solved: Sequence[_Solved]) -> list[_Solved]:
+    """The components whose brackets reach the first one's, so that any may be the largest."""
+    least = solved[0].seen(solved[0].root.lower)
+    return [each for each in solved if each.seen(each.root.upper) >= least]
+
+
+class _Examiner:
+    """Proves the roots of components, or lowers them. All together may use up one budget."""
+
+    def __init__(self, maps: Sequence[Map], squares: SquaredRatios, budget: Budget) -> None:
+        self._maps, self._squares, self._budget = maps, squares, budget
+        self._spent: TooLongError | None = None
+
+    def can_examine(self, solved: _Solved) -> bool:
+        is_whole = solved.shown == len(self._maps[0].offset) and solved.root.upper > 0
+        is_similar = all(self._squares[i] for i in solved.graph.letters)
+        return is_whole and is_similar and not (solved.proof or solved.doubt)
+
+    def examined(self, solved: _Solved) -> list[_Solved]:
+        """The component with a proof or a doubt, or else the components that replace it."""
+        part, fits = solved.graph, solved.root.lower <= solved.shown
+        shown = verify_open_set(part, self._maps) if fits else Shown.NOT
+        is_rough = are_meant_roughly([self._maps[i] for i in part.letters])
+        if shown is Shown.EXACTLY or (shown and is_rough):
+            return [replace(solved, proof=REASONS[shown])]
+        try:
+            rules = self._naming_each_piece_once(part)
+        except UndecidedError as doubt:
+            self._spent = doubt if isinstance(doubt, TooLongError) else None
+            return [replace(solved, proof=REASONS[shown] if shown else "", doubt=str(doubt))]
+        if rules is part:
+            return [replace(solved, proof=BY_NEIGHBOURS)]
+        return [
+            _Solved(each, solve(each, self._maps, self._squares), solved.shown, _BY_RULES)
+            for _, each in rules.components()
+        ]
+
+    def _naming_each_piece_once(self, part: Graph) -> Graph:
+        if self._spent:
+            raise self._spent
+        # If the maps have no overlap with no rules, they have none under any, however many states.
+        free = Graph.loops(part.letters)
+        if part.size > 1 and solve(free, self._maps, self._squares).lower <= len(
+            self._maps[0].offset
+        ):
+            with suppress(UndecidedError):
+                half = replace(self._budget, pairs=self._budget.pairs // 2)
+                if not find_neighbours(free, self._maps, half).has_overlap:
+                    return part
+        return without_overlaps(part, find_neighbours(part, self._maps, self._budget), self._budget)
+
+
+def _examined(solved: list[_Solved], examiner: _Examiner) -> list[_Solved]:
+    """Largest first. Leaders are examined until one is proven, or no more can be.
+
+    A root that falls may let other components lead.
+    """
+    failures = 0
+    while True:
+        solved = sorted(solved, key=lambda each: -each.seen(each.root.value))
+        leaders = _leaders(solved)
+        waiting = [each for each in leaders if examiner.can_examine(each)]
+        if any(each.proof for each in leaders) or not waiting or failures == _EXAMINED_LEADERS:
+            return solved
+        found = examiner.examined(waiting[0])
+        failures += not found[0].proof
+        solved = [each for each in solved if each is not waiting[0]] + found
+
+
+def _status(leaders: Sequence[_Solved], space: int, squares: SquaredRatios) -> tuple[str, str]:
+    """How far the largest root can be trusted as the Hausdorff dimension, and the reason.
+
+    Every root, capped by the dimensions that are shown, bounds that of its component's copies in
+    the set, which are countably many. So the largest bounds the whole. It is exact if it is 0, or
+    if one leader's set attains it, and a copy keeps it. The first needs similarities with a proof,
+    and the second a way from the start on which no map is singular.
+    """
+    if max(each.seen(each.root.upper) for each in leaders) == 0:
+        return "exact", "the attractor is countable"
+    if proofs := [each.proof for each in leaders if each.proof]:
+        return "exact", proofs[0]
+    similar = [x for x in leaders if all(squares[i] for i in x.graph.letters)]
+    if not similar:
+        return "upper_bound", (
+            "some maps are not similarities, so this bounds the affinity dimension, "
+            "which bounds the Hausdorff dimension"
+        )
+    if not any(each.shown == space for each in similar):
+        return "upper_bound", "a singular map flattens the largest part, which may lower this"
+    doubt = next((f"; {each.doubt}" for each in leaders if each.doubt), "")
+    if (root := leaders[0].root).lower > space:
+        return "upper_bound", f"the pieces overlap: the formula gives {root.value:.6f}{doubt}"
+    return "assumes_open_set", REASONS[Shown.NOT] + doubt
 
 
 def similarity_dimension(system: System) -> float | None:
@@ -112,7 +230,7 @@ def similarity_dimension(system: System) -> float | None:
     squares = [squared_ratio(each) for each in maps]
     if not all(squares[i] for i in automaton.letters):
         return None
-    roots = (_solve(part, maps, squares).value for _, part in automaton.components())
+    roots = (solve(part, maps, squares).value for _, part in automaton.components())
     return min(max(roots), float(system.maps.d))
 
 
@@ -130,7 +248,8 @@ def _components(automaton: Graph, maps: Sequence[Map]) -> list[tuple[Graph, int]
     return parts or [(Graph.loops(automaton.letter[:1]), 0)]
 
 
-def _solve(part: Graph, maps: Sequence[Map], squares: SquaredRatios) -> Root:
+def solve(part: Graph, maps: Sequence[Map], squares: SquaredRatios) -> Root:
+    """The root for one strongly connected graph, or for other maps than similarities, a bound."""
     is_one_cycle = len(part.letter) == part.size
     if is_one_cycle:  # its set is finite
         return Root(0.0, 0.0, 0.0, np.zeros(part.size))
@@ -149,40 +268,6 @@ def _described(solved: _Solved, alphabet: Alphabet) -> Component:
     letters = solved.graph.letters[:_LISTED_LABELS]
     labels = tuple(alphabet.labels[i] for i in letters)
     return Component(solved.seen(solved.root.value), solved.graph.size, labels)
-
-
-def _common_squared_ratio(parts: Sequence[Graph], squares: SquaredRatios) -> Fraction | None:
-    """None unless all the maps of these components are similarities of one ratio."""
-    found = {squares[i] for part in parts for i in part.letters}
-    return found.pop() if len(found) == 1 else None
-
-
-def _status(
-    leaders: Sequence[_Solved], maps: Sequence[Map], squares: SquaredRatios
-) -> tuple[str, str]:
-    """How far the largest root can be trusted as the Hausdorff dimension, and the reason.
-
-    Every root, capped by the dimensions that are shown, bounds that of its component's copies in
-    the set, which are countably many. So the largest bounds the whole. It is exact if it is 0, or
-    if one leader's set attains it, and a copy keeps it. The first needs similarities with the open
-    set condition, and the second a way from the start on which no map is singular.
-    """
-    best, space = leaders[0], len(maps[0].offset)
-    if max(each.seen(each.root.upper) for each in leaders) == 0:
-        return "exact", "the attractor is countable"
-    similar = [x for x in leaders if all(squares[i] for i in x.graph.letters)]
-    if not similar:
-        return "upper_bound", (
-            "some maps are not similarities, so this bounds the affinity dimension, "
-            "which bounds the Hausdorff dimension"
-        )
-    if not (whole := [each.graph for each in similar if each.shown == space]):
-        return "upper_bound", "a singular map flattens the largest part, which may lower this"
-    if best.root.lower > space:
-        return "upper_bound", f"the pieces overlap: the formula gives {best.root.value:.6f}"
-    verified = any(verify_open_set(part, maps) for part in whole[:_EXAMINED_LEADERS])
-    status = "exact" if verified else "assumes_open_set"
-    return status, REASONS[status]
 
 
 def _unrestricted(squares: SquaredRatios) -> float | None:

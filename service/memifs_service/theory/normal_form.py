@@ -15,7 +15,7 @@ from memifs._core.maps import Map
 from memifs._core.model import Model
 from memifs_service.arrays import Ints
 from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
-from memifs_service.geometry.maps import Maps, exact_matrix
+from memifs_service.geometry.exact import exact_maps
 from memifs_service.geometry.measure import Measure
 from memifs_service.system import System
 from memifs_service.theory.composition import Composer, equal_words
@@ -43,12 +43,11 @@ def merged(system: System) -> System:
 
 def first_equal_maps(system: System) -> Ints:
     """For each map, the place of the first that is exactly the same."""
-    first: dict[Hashable, int] = {}
-    return np.array([first.setdefault(_value(x), i) for i, x in enumerate(system.model.maps)])
-
-
-def _value(each: Map) -> Hashable:
-    return (*map(tuple, exact_matrix(each)), each.offset)
+    maps, first = system.model.maps, dict[Hashable, int]()
+    values: list[Hashable] = [(x.matrix, x.scale, x.rotate % 360, x.offset) for x in maps]
+    if exact := exact_maps(maps):  # which also knows a turn when it is written as a matrix
+        values = [tuple(each.flat) for each in exact.augmented()]
+    return np.array([first.setdefault(value, i) for i, value in enumerate(values)])
 
 
 def _spelt(system: System, words: Sequence[Word], maps: Sequence[Map]) -> System:
@@ -83,9 +82,7 @@ def base_words(system: System) -> list[list[int]] | None:
         return None
     alphabet, composer = Alphabet.of(model.base), Composer(model.base, system.placement)
     words = [alphabet.letters(each.word or "") for each in model.maps]
-    stated = Maps.exactly(model.maps, 2 * system.placement.turn_bits)
-    is_true = all(composer.is_map(word, stated[i : i + 1]) for i, word in enumerate(words))
-    return words if is_true else None
+    return words if all(map(composer.is_map, words, model.maps)) else None
 
 
 def _with_compositions_spelt_out(system: System) -> System:

@@ -2,27 +2,38 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from memifs._core.errors import InputError, LimitError, one_of
-from memifs._core.limits import check_limit
+from memifs._core.limits import LIMITS, check_limit
+from memifs._core.maps import Edge
 from memifs._core.model import Model
 from memifs._core.results import Reduction
 from memifs_service.arrays import Ints
+from memifs_service.geometry.convex.open_set import Shown, verify_open_set
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.measure import is_weighted
 from memifs_service.system import System
 from memifs_service.theory.composition import Composer
 from memifs_service.theory.memoryless import class_of_set, first_returns
 from memifs_service.theory.normal_form import base_words, has_pieces_apart, in_base_maps, merged
-from memifs_service.words import one_step
+from memifs_service.theory.overlap import (
+    Budget,
+    UndecidedError,
+    find_neighbours,
+    refusal,
+    without_overlaps,
+)
+from memifs_service.words import language, one_step
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import Word
+from memifs_service.words.graph import Graph
 
-METHODS = ("higher-block", "subdivide", "minimal", "memoryless")
+METHODS = ("higher-block", "subdivide", "minimal", "memoryless", "disjoint")
 _DEFAULT_SIZE = 0.01  # trades the number of maps against the error of an infinite system
 
 _POINT = 1e-3  # in normal coordinates. A box this small may be one point's, as boxes err outwards.
@@ -34,14 +45,17 @@ _ALWAYS_FORBIDDEN_PAIRS = 12  # up to this many maps, list the forbidden pairs, 
 _LONGEST_LABEL = 2000  # beyond this, the maps are numbered instead
 
 
-def reduce_memory(system: System, method: str, size: float | None) -> Reduction:
-    """The same set with one-step memory or none, by one of the METHODS.
+def reduce_memory(system: System, method: str, size: float | None, budget: int = 0) -> Reduction:
+    """The same set with one-step memory, with none, or with no overlap, by one of the METHODS.
 
-    `size` is for "memoryless" alone: the ratio at which an infinite system is cut off.
+    `size` is for "memoryless" alone: the ratio at which an infinite system is cut off. `budget` is
+    for "disjoint" alone.
     """
     method = one_of(method, METHODS, "method")
     if method == "memoryless":
         return _memoryless(system, size)
+    if method == "disjoint":
+        return _disjoint(system, Budget.of(budget, is_needed=True))
     written, bound = system, None
     if method == "minimal":
         written, found, bound = _minimal(system)
@@ -118,6 +132,41 @@ def _memoryless(system: System, size: float | None) -> Reduction:
         )
     count = len(words)
     return Reduction(model, "memoryless", count, count * count, error_bound=error, warnings=notes)
+
+
+def _disjoint(system: System, budget: Budget) -> Reduction:
+    """The same maps, under rules by which no two words have the same map and the same end state."""
+    rules, model = system.automaton, system.model
+    if verify_open_set(rules, model.maps) is not Shown.EXACTLY:
+        try:
+            rules = without_overlaps(rules, find_neighbours(rules, model.maps, budget), budget)
+        except UndecidedError as cause:
+            raise refusal("removing overlaps", cause, budget) from None
+    count = len(model.maps)
+    if rules is system.automaton:
+        notes = ("no two addresses give the same piece, so the model is unchanged",)
+    else:
+        maps = tuple(replace(each, weight=None) for each in model.maps)
+        name = f"{model.name}, disjoint" if model.name else "disjoint"
+        model = _with_rules(Model(maps, name, base=model.base), rules)
+        notes = (
+            "the set is the same, but the measure changes: a piece that had several addresses now "
+            "has the mass of one" + ", and the weights are left out" * is_weighted(system.model),
+        )
+    return Reduction(model, "disjoint", count, language.word_count(rules, 2), warnings=notes)
+
+
+def _with_rules(model: Model, rules: Graph) -> Model:
+    """As forbidden words if the memory is finite, and they are not too many; or else as a graph."""
+    alphabet = Alphabet.of(model.maps)
+    with suppress(LimitError):
+        if (memory := language.memory(rules)) is not None and memory < LIMITS["word_length"]:
+            words = language.minimal_words(rules, len(model.maps), memory + 1)
+            return replace(model, forbidden=tuple(map(alphabet.spell, words)))
+    check_limit("words", len(rules.letter), "the rules would have {} edges")
+    rows = np.c_[rules.source, rules.letter, rules.target].tolist()
+    edges = tuple(Edge(f"s{one}", alphabet.labels[i], f"s{to}") for one, i, to in rows)
+    return replace(model, edges=edges, start=("s0",))
 
 
 def _labels(alphabet: Alphabet, names: Sequence[Word]) -> list[str]:

@@ -9,11 +9,12 @@ import numpy as np
 from memifs._core.errors import InputError, quoted
 from memifs._core.results import Spectrum
 from memifs_service.arrays import Floats
-from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
-from memifs_service.geometry.maps import squared_ratio
+from memifs_service.geometry.convex.open_set import Shown, verify_open_set, verify_strong_open_set
+from memifs_service.geometry.exact import squared_ratio
 from memifs_service.system import System
-from memifs_service.theory.dimension import REASONS
+from memifs_service.theory.dimension import BY_NEIGHBOURS, REASONS
 from memifs_service.theory.normal_form import first_equal_maps, merged, of_dimension, of_measure
+from memifs_service.theory.overlap import Budget, UndecidedError, find_neighbours
 from memifs_service.theory.symmetry import Form, without_isometries
 from memifs_service.words.ambiguity import has_twin_cycles, is_unambiguous
 from memifs_service.words.cycles import least_ratio
@@ -189,11 +190,22 @@ def _status(form: Form, parts: Sequence[_Component], least_q: float) -> tuple[st
     base = merged(system)
     automaton, maps = base.automaton, base.model.maps
     paths = Graph.of(graph.size, graph.source, first_equal_maps(system)[graph.letter], graph.target)
-    is_apart = form.is_exact and is_unambiguous(paths) and verify_open_set(automaton, maps)
-    if is_apart and least_q < 0:
-        is_apart = not has_twin_cycles(paths) and (
+    if not (form.is_exact and is_unambiguous(paths)):
+        return "assumes_open_set", REASONS[Shown.NOT]
+    reason = REASONS[shown := verify_open_set(automaton, maps)]
+    if not shown:
+        try:
+            has_overlap = find_neighbours(automaton, maps, Budget.of(0)).has_overlap
+        except UndecidedError:
+            return "assumes_open_set", reason
+        if has_overlap:
+            return "upper_bound", "the pieces overlap, so their masses add up"
+        reason = BY_NEIGHBOURS
+    is_clear = least_q >= 0 or (
+        not has_twin_cycles(paths)
+        and (
             (len(parts) == 1 and is_irreducible(automaton))
             or verify_strong_open_set(automaton, maps)
         )
-    status = "exact" if is_apart else "assumes_open_set"
-    return status, REASONS[status]
+    )
+    return ("exact", reason) if is_clear else ("assumes_open_set", REASONS[Shown.NOT])

@@ -14,7 +14,8 @@ from memifs._core.maps import Map
 from memifs._core.model import Model
 from memifs_service.arrays import Array, Bools
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import TURN_BITS, Maps, is_rounded
+from memifs_service.geometry.exact import has_expression, has_rounded_matrix, squared_ratio
+from memifs_service.geometry.maps import TURN_BITS, Maps
 from memifs_service.geometry.measure import Measure
 from memifs_service.system import System
 from memifs_service.theory.composition import Composer
@@ -112,7 +113,17 @@ class _Folding:
         ]
         self._composer = Composer(maps, system.placement)
         self._is_exact = self._group.error <= _DOUBLE_ERROR
+        if any(map(has_expression, maps)):  # whose author is taken at their word
+            self._is_exact &= self._closes_exactly()
         self._steps: dict[tuple[int, int], int] = {}  # the new letter of each element and letter
+
+    def _closes_exactly(self) -> bool:
+        words, start = self._group.words, self._letters[:1]  # a letter more, as a word may be empty
+        return all(
+            self._composer.are_same([*start, *words[i], letter], [*start, *words[product]])
+            for i, products in enumerate(self._group.times)
+            for letter, product in products.items()
+        )
 
     def form(self, with_measure: bool) -> Form:
         system = self._system
@@ -208,7 +219,7 @@ class _Folding:
     def _is_typed(self, letter: int) -> bool:
         """Whether the map's matrix seems to have been rounded, so that fractions cannot decide."""
         each = self._system.model.maps[letter]
-        return not self._is_exact or (each.matrix is not None and is_rounded(each))
+        return not self._is_exact or has_rounded_matrix(each)
 
     def _folded_measure(self, measure: Measure) -> Measure:
         """A step's chance sums over all runs of isometries before it: a row of (I − Q)⁻¹."""
@@ -239,7 +250,7 @@ class _Folding:
 
 def _made_orthogonal(each: Map, system: System) -> Map:
     """The nearest true isometry, if the matrix nearly is one, by Newton's A ← A(3I − AᵀA)/2."""
-    if each.matrix is None:
+    if each.matrix is None or (has_expression(each) and squared_ratio(each) == 1):
         return each
     matrix: Array = np.array(each.matrix, object)
     identity, unit = np.eye(len(matrix), dtype=int), 2 ** (2 * TURN_BITS)

@@ -1,11 +1,13 @@
 """Building the trimmed, minimal automaton from each way of stating rules."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain, count
 
 import numpy as np
 
+from memifs._core.errors import LimitError
 from memifs._core.limits import check_limit
 from memifs_service.arrays import Bools, Ints, mix
 from memifs_service.cancellation import checkpoint
@@ -90,8 +92,11 @@ def allowing_pairs(allowed: Bools) -> Graph:
     return Graph.of(len(allowed) + 1, source, letter, letter + 1)
 
 
-def determinize(graph: Graph, start: Iterable[int]) -> Graph:
-    """The subset construction: the automaton for all endless paths from the `start` states."""
+def determinize(graph: Graph, start: Iterable[int], most: float = math.inf) -> Graph:
+    """The subset construction: the automaton for all endless paths from the `start` states.
+
+    Raises LimitError if it passes the limits, or has more states than `most`.
+    """
     alive, _ = graph.live()
     graph = graph.with_edges(alive[graph.target])
     first, labelled = graph.first.tolist(), np.c_[graph.letter, graph.target].tolist()
@@ -112,6 +117,8 @@ def determinize(graph: Graph, start: Iterable[int]) -> Graph:
                 number[key] = len(subsets)
                 subsets.append(key)
             edges += (source, letter, number[key])
+        if len(subsets) > most:
+            raise LimitError(f"the graph's subset construction passed {most:,} states")
         check_limit(
             "subset_states", len(subsets), "the graph's subset construction reached {} states"
         )
@@ -148,6 +155,22 @@ def minimize(automaton: Graph) -> Graph:
             break
     merged = Graph(graph.first, graph.source, graph.letter, representative[graph.target])
     return merged.with_states(representative == np.arange(graph.size))
+
+
+def merge_alike(graph: Graph, start: Ints) -> tuple[Graph, Ints]:
+    """Merge the states of any graph whose letters lead to the same merged states: a bisimulation.
+
+    Each keeps its endless words. The second value is what the `start` states have become.
+    """
+    block, blocks = np.zeros(graph.size, np.int64), 0
+    while blocks < (blocks := int(block.max()) + 1):
+        checkpoint()
+        moves = np.unique(np.c_[graph.source, pack(graph.letter, block[graph.target])], axis=0)
+        of_state = np.split(moves[:, 1], moves[:, 0].searchsorted(np.arange(1, graph.size)))
+        number: dict[bytes, int] = {}
+        block = np.array([number.setdefault(each.tobytes(), len(number)) for each in of_state])
+    edges = np.unique(np.c_[block[graph.source], graph.letter, block[graph.target]], axis=0)
+    return Graph.of(blocks, *edges.T), np.unique(block[start])
 
 
 def _follower_hashes(graph: Graph, salt: int) -> Ints:

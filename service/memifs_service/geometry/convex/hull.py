@@ -78,19 +78,20 @@ def images(graph: Graph, maps: Maps, vertices: list[Floats], state: int) -> list
 
 
 def hull_vertices(
-    graph: Graph, maps: Maps, hull: Callable[[Floats], Facets] = facets
+    graph: Graph, maps: Maps, hull: Callable[[Floats], Facets] = facets, accuracy: float = 0
 ) -> tuple[list[Floats], float]:
     """Each state's hull from inside, and by how much of the set's size it may fall short.
 
     Start with one point of each set, and repeat H_s ← hull(⋃ T_e(H_t)) over the edges e from s
-    to t. Each round multiplies the error by the largest ratio, at most.
+    to t. Each round multiplies the error by the largest ratio, at most. It stops early if
+    the error is below `accuracy`.
     """
     ratio = max(float(maps[graph.letters].norms().max()), _LEAST_RATIO)
     rounds = max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, _MOST_EDGE_VISITS // len(graph.letter)))
     vertices = [point[None] for point in anchors(graph, maps)]
     error = 1.0
     for _ in range(rounds):
-        if error < _CONVERGED or max(map(len, vertices)) > _MOST_VERTICES:
+        if error < max(accuracy, _CONVERGED) or max(map(len, vertices)) > _MOST_VERTICES:
             break
         vertices = [
             _extreme_points(np.vstack(images(graph, maps, vertices, state)), hull)

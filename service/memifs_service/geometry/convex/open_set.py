@@ -1,14 +1,14 @@
 """The open set condition, with the interiors of convex hulls as the open sets.
 
 The maps always send hulls into hulls. What is left to show is that the images do not overlap.
-A clear gap settles it. Images that touch are settled in exact arithmetic, unless a map turns by
-an angle that no fraction states: then an overlap below 1e-12 of the set's size counts as touching.
+A clear gap settles it, and images that touch are settled in exact arithmetic. Failing that, for
+maps that turn and have no expressions, an overlap below 1e-12 of the set's size counts as touching.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +16,24 @@ from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.convex.hull import facets, hull_vertices, images, spanning_axes
+from memifs_service.geometry.exact import (
+    are_meant_roughly,
+    exact_maps,
+    has_expression,
+    has_rounded_matrix,
+)
 from memifs_service.geometry.extent import anchors
-from memifs_service.geometry.maps import Maps, is_rounded
+from memifs_service.geometry.maps import Maps, fixed_point, matrix_rank
 from memifs_service.geometry.paths import Paths
 from memifs_service.geometry.placement import Placement, in_doubles
 from memifs_service.geometry.tolerances import ROUNDING
 from memifs_service.words.graph import Graph
 
-if TYPE_CHECKING:
-    from flint import fmpq_mat
-
 # These three are shares of the set's size.
 _TOUCHING = 1e-12  # a gap or an overlap below this may be only the rounding of a turn
 _SAME_POINT = 1e-9  # well above that; it only picks candidates, which exact arithmetic then tests
 _LARGEST_HULL_ERROR = 0.1  # hulls that are rougher than this can show nothing
+_ROUGH_HULL_ERROR = 0.004
 _ERRORS_IN_A_GAP = 4  # each of two hulls may fall short, and that is doubled for safety
 _TOUCHING_PIECE = 1e-6  # and it may be no more than this share of the smallest piece
 _INSIDE = 1e-6  # a point this far inside a hull is not on its boundary
@@ -37,7 +41,15 @@ _PROBED_PIECES = 2000  # of each set, in the search for such a point
 
 # Budgets, which trade time against the systems that are verified.
 _MOST_EDGES = 1500  # a state's edges are compared in pairs
-_MOST_CORNERS = 64  # of one hull; each is solved for in fractions
+_MOST_CORNERS = 64  # of one hull; each is solved for exactly
+
+
+class Shown(IntEnum):
+    """How far hulls show the condition. That they do not says nothing of whether it holds."""
+
+    NOT = 0
+    WITHIN_ROUNDING = 1
+    EXACTLY = 2
 
 
 class _Contact(NamedTuple):
@@ -69,8 +81,8 @@ class _Hulls:
     uncertainty: float
 
 
-def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
-    """For a graph of similarities. False means only that it was not shown.
+def verify_open_set(component: Graph, maps: Sequence[Map]) -> Shown:
+    """For a graph of similarities.
 
     The condition asks for a non-empty open set U_s for each state, such that the images T_e(U_t),
     over the edges e from s to t, are disjoint and lie in U_s (Mauldin and Williams, 1988).
@@ -81,9 +93,8 @@ def verify_open_set(component: Graph, maps: Sequence[Map]) -> bool:
     if component.size > 1 and len(component.letter) <= _MOST_EDGES:
         letter = component.letters.searchsorted(component.letter)
         candidates.append(Graph(component.first, component.source, letter, component.target))
-    return any(
-        len(graph.letter) <= _MOST_EDGES and _holds_on_hulls(graph, used) for graph in candidates
-    )
+    verdicts = (_holds_on_hulls(x, used) for x in candidates if len(x.letter) <= _MOST_EDGES)
+    return next(filter(None, verdicts), Shown.NOT)
 
 
 def verify_strong_open_set(automaton: Graph, maps: Sequence[Map]) -> bool:
@@ -110,30 +121,39 @@ def verify_strong_open_set(automaton: Graph, maps: Sequence[Map]) -> bool:
     return True
 
 
-def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> bool:
-    _, exact = Placement.of(used, np.arange(len(used)))
-    maps = in_doubles(exact)
+def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> Shown:
+    placement, normal = Placement.of(used, np.arange(len(used)))
+    maps = in_doubles(normal)
     if not 0 < maps.norms().min() <= maps.norms().max() < 1:
-        return False
-    hulls = _hulls_with_interiors(graph, maps)
-    if hulls is None:
-        return False
-    contacts = _contacts(graph, maps, hulls)
-    if contacts is None:
-        return False
-    if not contacts:
-        return True
-    if any(map(is_rounded, used)):
-        # There are no exact maps to ask, so accept if the hulls add little to the tolerance, and
-        # if that is tiny beside the smallest piece, which could otherwise hide inside another.
-        smallest = maps.norms().min() * min(np.ptp(x, axis=0).max() for x in hulls.vertices)
-        return bool(hulls.uncertainty < min(2 * _TOUCHING * hulls.size, _TOUCHING_PIECE * smallest))
-    return _interiors_are_disjoint(graph, exact, hulls, contacts)
+        return Shown.NOT
+    # Rough hulls are quick to find, and often overlap already.
+    for accuracy in _ROUGH_HULL_ERROR, 0:
+        hulls = _hulls_with_interiors(graph, maps, accuracy)
+        if hulls is None and accuracy:
+            continue
+        if hulls is None or (contacts := _contacts(graph, maps, hulls)) is None:
+            return Shown.NOT
+        if not contacts:
+            return Shown.EXACTLY
+    assert hulls and contacts
+    if not are_meant_roughly(used) and (exact := exact_maps(used)):
+        exact = exact.in_frame(placement.origin, np.full(maps.d, placement.unit))
+        if _interiors_are_disjoint(graph, exact, hulls, contacts):
+            return Shown.EXACTLY
+    if any(map(has_expression, used)) or not any(
+        x.rotate % 90 or has_rounded_matrix(x) for x in used
+    ):
+        return Shown.NOT
+    # Accept if the hulls add little to the tolerance, and if that is tiny beside the smallest
+    # piece, which could otherwise hide inside another.
+    smallest = maps.norms().min() * min(np.ptp(x, axis=0).max() for x in hulls.vertices)
+    is_fine = hulls.uncertainty < min(2 * _TOUCHING * hulls.size, _TOUCHING_PIECE * smallest)
+    return Shown.WITHIN_ROUNDING if is_fine else Shown.NOT
 
 
-def _hulls_with_interiors(graph: Graph, maps: Maps) -> _Hulls | None:
+def _hulls_with_interiors(graph: Graph, maps: Maps, accuracy: float = 0) -> _Hulls | None:
     """None if the hulls are too rough, or one has no interior in the flat that they all span."""
-    vertices, error = hull_vertices(graph, maps)
+    vertices, error = hull_vertices(graph, maps, accuracy=accuracy)
     everything = np.vstack(vertices)
     axes = spanning_axes(everything)
     if error > _LARGEST_HULL_ERROR or not axes:
@@ -172,7 +192,7 @@ def _minkowski_difference(one: Array, other: Array) -> Array:
 def _interiors_are_disjoint(
     graph: Graph, exact: Maps, hulls: _Hulls, contacts: list[_Contact]
 ) -> bool:
-    """Prove in fractions that the pieces in contact only touch.
+    """Prove in exact arithmetic that the pieces in contact only touch.
 
     The doubles suggest polytopes with exact vertices. It is then checked that these span the same
     flat, that each holds its pieces, and that a plane separates each pair in contact.
@@ -184,7 +204,7 @@ def _interiors_are_disjoint(
     vertices = _exact_vertices(graph, exact, rough)
     pieces = [images(graph, exact, vertices, state) for state in range(graph.size)]
     everything = np.vstack([piece for of_state in pieces for piece in of_state] + vertices)
-    if _rational_matrix(everything - everything[0]).rank() != len(axes):
+    if matrix_rank(everything - everything[0]) != len(axes):
         return False
     for corners, of_state in zip(vertices, pieces, strict=True):
         if not _has_interior_and_holds(corners[:, axes], np.vstack(of_state)[:, axes]):
@@ -262,7 +282,9 @@ def _exact_vertices(graph: Graph, exact: Maps, rough: list[Floats]) -> list[Arra
             letter, vertex = preimage[vertex]
             letters.append(letter)
         prefix, period = letters[: depth_of[vertex]], letters[depth_of[vertex] :]
-        point = _fixed_point(exact.composed(period))
+        cycle = exact.composed(period)
+        point = fixed_point(cycle.linear[0], cycle.offset[0])
+        assert point is not None  # since it contracts
         for letter in reversed(prefix):
             point = exact.linear[letter] @ point + exact.offset[letter]
         return point
@@ -288,16 +310,3 @@ def _preimages(
         for place, point in enumerate(points):
             found[_Vertex(state, place)] = candidates[_distances(mapped, point).argmin()]
     return found
-
-
-def _fixed_point(one_map: Maps) -> Array:
-    """Solve (I − A) x = b in fractions."""
-    matrix = _rational_matrix(np.eye(one_map.d, dtype=int) - one_map.linear[0])
-    solution = matrix.solve(_rational_matrix(one_map.offset.T))
-    return np.array([Fraction(int(x.p), int(x.q)) for x in solution.entries()])
-
-
-def _rational_matrix(matrix: Array) -> "fmpq_mat":
-    from flint import fmpq, fmpq_mat
-
-    return fmpq_mat([[fmpq(x.numerator, x.denominator) for x in row] for row in matrix])

@@ -14,6 +14,7 @@ from google.protobuf.message import Message
 
 from memifs._core import results
 from memifs._core.errors import InputError, one_of
+from memifs._core.model import has_expressions
 from memifs._core.options import ForcedOrbit
 from memifs.v1 import measurement_pb2 as measurement
 from memifs.v1 import theory_pb2 as theory
@@ -27,6 +28,7 @@ Request = TypeVar("Request", bound=Message)
 Response = TypeVar("Response", bound=Message)
 # The default lengths of the words in a diagram: 16 cells to label, and 256 pieces to fill.
 _GRID_LENGTH, _APPROXIMANT_LENGTH = 2, 4
+_DIAGRAMS = ("graph", "matrix", "addresses", "approximant", "neighbours")
 
 
 def answering(
@@ -77,16 +79,27 @@ class Analyses:
 
     @answering(theory.Reduction)
     def Reduce(self, request: theory.ReduceRequest) -> results.Reduction:
+        from memifs_service.theory.composition import in_fractions
         from memifs_service.theory.reduction import reduce_memory
 
         size = request.size if request.HasField("size") else None
-        return reduce_memory(self.resources.system(request.model), request.method, size)
+        system = self.resources.system(request.model)
+        found = reduce_memory(system, request.method, size, request.budget)
+        if request.expressions or has_expressions(system.model):
+            return found
+        return replace(found, model=in_fractions(found.model, system.placement))
 
     @answering(theory.Dimension)
     def ComputeDimension(self, request: theory.ComputeDimensionRequest) -> results.Dimension:
         from memifs_service.theory.dimension import dimension
 
-        return dimension(self.resources.system(request.model), request.digits)
+        return dimension(self.resources.system(request.model), request.digits, request.budget)
+
+    @answering(theory.Boundary)
+    def ComputeBoundary(self, request: theory.ComputeBoundaryRequest) -> results.Boundary:
+        from memifs_service.theory.boundary import boundary
+
+        return boundary(self.resources.system(request.model), request.budget)
 
     @answering(theory.Spectrum)
     def ComputeSpectrum(self, request: theory.ComputeSpectrumRequest) -> results.Spectrum:
@@ -96,17 +109,21 @@ class Analyses:
 
     @answering(theory.Document)
     def DrawDiagram(self, request: theory.DrawDiagramRequest) -> dict[str, str]:
-        from memifs_service.documents import regions, transitions
+        from memifs_service.documents import graphs, neighbours, regions, transitions
 
-        kind = one_of(request.kind, ("graph", "matrix", "addresses", "approximant"), "diagram")
+        kind = one_of(request.kind, _DIAGRAMS, "diagram")
         form = one_of(request.format, ("svg", "dot"), "format")
-        if form == "dot" and kind != "graph":
-            raise InputError("only the graph can be written as DOT")
+        if form == "dot" and kind not in ("graph", "neighbours"):
+            raise InputError("only the graph and the neighbours can be written as DOT")
         system = self.resources.system(request.model)
-        if form == "dot":
-            return {"text": transitions.graph_dot(system)}
-        if kind == "graph":
-            return {"text": transitions.graph_svg(system)}
+        if kind in ("graph", "neighbours"):
+            is_rules = kind == "graph"
+            graph = (
+                transitions.arrivals(system)
+                if is_rules
+                else neighbours.drawing(system, request.budget)
+            )
+            return {"text": graphs.as_dot(graph) if form == "dot" else graphs.as_svg(graph)}
         if kind == "matrix":
             return {"text": transitions.matrix_svg(system)}
         if kind == "addresses":

@@ -1,18 +1,21 @@
 """The Perron root as an algebraic number, and the dimension to any number of digits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, arb_poly, ctx, fmpq, fmpz_mat, fmpz_poly
+from flint import arb, arb_mat, arb_poly, ctx, fmpz_mat, fmpz_poly
 
-from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import precision
+from memifs._core.algebra.number import to_bits
+from memifs._core.algebra.polynomials import precision, rational
+from memifs_service.cancellation import checkpoint, taking_turns
 from memifs_service.words.graph import Graph
-from memifs_service.words.perron import log_perron_root
+from memifs_service.words.perron import Root, log_perron_root
 
 MOST_STATES = 300  # factoring a larger characteristic polynomial can take too long
+_MOST_WORK, _EXP_PRODUCTS = 3 * 10**7, 100  # digits times products, which takes some seconds
 _BITS_PER_DIGIT = 3.33  # log2(10), rounded up
 # Evaluating a polynomial of high degree cancels many bits. So the work has this many spare bits,
 # and the root's enclosure gives up most of them, which leaves the rest for the logarithms.
@@ -22,11 +25,22 @@ _CANCELLED_BITS = 900
 
 @dataclass(frozen=True)
 class AlgebraicForm:
-    """As text. The two numbers are empty if no digits were asked for."""
+    """As text. The Perron root and the dimension's `digits` are empty if none were asked for."""
 
     minimal_polynomial: str
     perron_root: str = ""
-    dimension: str = ""
+    digits: str = ""
+
+
+@contextmanager
+def _working_to(digits: int) -> Iterator[None]:
+    """Others wait for FLINT's precision meanwhile, so this work is not paused."""
+    with precision(int(digits * _BITS_PER_DIGIT) + _GUARD_BITS), taking_turns(lambda: True):
+        yield
+
+
+def _ball(number: Fraction) -> arb:
+    return arb(rational(to_bits(number, ctx.prec))) * arb(1, arb(2) ** (1 - ctx.prec))
 
 
 def algebraic_form(
@@ -39,18 +53,60 @@ def algebraic_form(
     """
     if max(part.size for part in components) > MOST_STATES:
         return None
-    with precision(int(digits * _BITS_PER_DIGIT) + _GUARD_BITS):
+    with _working_to(digits):
         roots = [root for part in components if (root := _perron_root(part))]
         if len(roots) < len(components):
             return None
         polynomial, rho = max(roots, key=lambda root: root[1].mid())
         if not digits:
             return AlgebraicForm(_written(polynomial))
-        square = arb(fmpq(squared_ratio.numerator, squared_ratio.denominator))
+        square = _ball(squared_ratio)
         dimension = -2 * rho.log() / square.log()
         return AlgebraicForm(
             _written(polynomial), rho.str(digits, radius=False), dimension.str(digits, radius=False)
         )
+
+
+def digits_of_root(
+    parts: Sequence[tuple[Graph, Root]], squares: Sequence[Fraction | None], digits: int
+) -> str:
+    """For any ratios: the largest of the components' roots, or nothing if that is too much work.
+
+    Each is the zero of det(I − M(d)) in its bracket. The secant method refines it, and a change of
+    sign proves it.
+    """
+    if (
+        sum(part.size**3 + _EXP_PRODUCTS * len(part.letters) for part, _ in parts) * digits
+        > _MOST_WORK
+    ):
+        return ""
+    with _working_to(digits):
+        roots = [_refined(part, root, squares) for part, root in parts]
+        found = [each for each in roots if each is not None]
+        return max(found, key=arb.mid).str(digits, radius=False) if len(found) == len(roots) else ""
+
+
+def _refined(part: Graph, root: Root, squares: Sequence[Fraction | None]) -> arb | None:
+    logs = {i: _ball(square).log() / 2 for i in part.letters.tolist() if (square := squares[i])}
+
+    def determinant(d: arb) -> arb:
+        checkpoint()
+        matrix, powers = (
+            arb_mat(part.size, part.size) + 1,
+            {i: (d * x).exp() for i, x in logs.items()},
+        )
+        for source, letter, target in np.c_[part.source, part.letter, part.target].tolist():
+            matrix[source, target] -= powers[letter]
+        return matrix.det()
+
+    radius = arb(2) ** (_CANCELLED_BITS - ctx.prec)
+    (a, at_a), (b, at_b) = ((x, determinant(x)) for x in map(arb, (root.lower, root.upper)))
+    while abs(b - a) > radius and not (at_b - at_a).contains(0):
+        a, at_a, b = b, at_b, (b - at_b * (b - a) / (at_b - at_a)).mid()
+        at_b = determinant(b)
+        if not root.lower <= b <= root.upper:
+            return None
+    return arb(b, radius) if determinant(b - radius) * determinant(b + radius) < 0 else None
 
 
 def _perron_root(part: Graph) -> tuple[fmpz_poly, arb] | None:

@@ -1,0 +1,1 @@
+"""Real algebraic numbers: their expressions, and exact arithmetic with them."""

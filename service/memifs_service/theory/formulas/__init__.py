@@ -1,0 +1,1 @@
+"""Beyond the root in doubles: a bound for affine maps, and exact forms for similarities."""
