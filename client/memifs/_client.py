@@ -338,7 +338,7 @@ class Client:
         Args:
             model: The model, in any form that `Client` lists.
             digits: For similarities, also give this many proven digits, as text.
-            budget: How many pairs of pieces the search for neighbours may examine. 0 means 200,000,
+            budget: How many pairs of pieces the search for neighbours may examine. 0 means 250,000,
                 or about a second. If that is too few, the status says so.
 
         Returns:
@@ -361,7 +361,7 @@ class Client:
         Args:
             model: The model, in any form that `Client` lists. Its maps are similarities.
             budget: How many pairs of pieces the search for neighbours may examine. 0 means
-                1,500,000.
+                1,000,000.
 
         Returns:
             A `Boundary`, with its dimension, and a `model` that any call accepts.

@@ -352,7 +352,7 @@ class ComputeDimensionRequest(_message.Message):
     digits: _builtins.int
     """For similarities, how many significant digits to give."""
     budget: _builtins.int
-    """How many pairs of pieces the search for neighbours may examine. By default 200,000."""
+    """How many pairs of pieces the search for neighbours may examine. By default 250,000."""
     @_builtins.property
     def model(self) -> _model_pb2.ModelRef: ...
     def __init__(
@@ -472,7 +472,7 @@ class ComputeBoundaryRequest(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     BUDGET_FIELD_NUMBER: _builtins.int
     budget: _builtins.int
-    """How many pairs of pieces the search for neighbours may examine. By default 1,500,000."""
+    """How many pairs of pieces the search for neighbours may examine. By default 1,000,000."""
     @_builtins.property
     def model(self) -> _model_pb2.ModelRef: ...
     def __init__(

@@ -10,7 +10,9 @@ from memifs._core.errors import InputError, MemifsError, UnavailableError
 from memifs_service.cancellation import checkpoint
 from memifs_service.errors import as_client_error
 
-FORMAT_VERSION = 1
+# Version 2 has the tables of version 1, but may hold models and options that its release cannot
+# read.
+FORMAT_VERSION = 2
 _SCHEMA = f"""
 PRAGMA auto_vacuum = FULL;  -- so that deleting frees the allowance
 BEGIN;
@@ -52,8 +54,10 @@ class Database:
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if version > FORMAT_VERSION:
             raise InputError(
-                f"it has format version {version}, and this memifs reads version {FORMAT_VERSION}"
+                f"it has format version {version}, and this memifs reads up to {FORMAT_VERSION}"
             )
+        if 0 < version < FORMAT_VERSION:
+            self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         if version > 0:
             return
         if self._db.execute("SELECT 1 FROM sqlite_master").fetchall():

@@ -13,7 +13,7 @@ from memifs_service.geometry.exact import squared_ratio
 from memifs_service.geometry.neighbours.graph import Neighbours
 from memifs_service.system import System
 from memifs_service.theory.dimension import BY_NEIGHBOURS, closed_form, dimension, solve
-from memifs_service.theory.normal_form import of_set
+from memifs_service.theory.normal_form import MOST_SUBSETS, of_set
 from memifs_service.theory.overlap import (
     Budget,
     UndecidedError,
@@ -32,7 +32,6 @@ _RENAMED = (
     "the graph's automaton would be too large, so each map has a label for each state that it "
     "leads to"
 )
-_MOST_SUBSETS = 30_000  # with more states, each command on the model would take seconds to start
 
 
 def neighbours_of(system: System, asked: int, purpose: str) -> tuple[System, Neighbours]:
@@ -98,7 +97,7 @@ def _as_model(old: Model, graph: Graph, start: Ints, notes: list[str]) -> Model:
     maps = [replace(each, weight=None, word=None) for each in old.maps]
     letter = graph.letter
     try:
-        determinize(graph, start.tolist(), _MOST_SUBSETS)
+        determinize(graph, start.tolist(), MOST_SUBSETS)
     except LimitError:
         notes.append(_RENAMED)
         ends, letter = np.unique(np.c_[graph.letter, graph.target], axis=0, return_inverse=True)

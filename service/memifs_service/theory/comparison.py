@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from memifs._core.errors import InputError, quoted
+from memifs._core.limits import past_limit
 from memifs._core.maps import Map, numbers_of
 from memifs._core.results import Equality
 from memifs_service.arrays import Ints
@@ -13,7 +14,7 @@ from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.placement import in_doubles
 from memifs_service.system import System
 from memifs_service.theory.composition import near_pairs
-from memifs_service.theory.normal_form import in_base_maps
+from memifs_service.theory.normal_form import has_equal_maps, in_base_maps
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import substitute
 from memifs_service.words.graph import Graph
@@ -22,6 +23,7 @@ from memifs_service.words.language import witness
 # Maps this close, as a share of the set's size, are equal: "1/3" matches 0.3333333333333333, and a
 # turn matches its matrix. But the maps of tiny pieces must also agree to a small share of those.
 _SAME, _SAME_PIECE = Fraction(1, 10**13), Fraction(1, 10**6)
+_SAME_ADDRESSES = "the two models have the same addresses"
 
 
 def _matching_letters(one: System, other: System) -> tuple[Ints, bool]:
@@ -77,6 +79,11 @@ def equal(first: System, second: System) -> Equality:
             f"the first model is in {first.maps.d}D, and the second in {second.maps.d}D"
         )
     one, other = in_base_maps(first).system, in_base_maps(second).system
+    if has_equal_maps(one) or has_equal_maps(other):
+        if first.model.maps == second.model.maps and not witness(first.automaton, second.automaton):
+            return Equality(True, None, None, _SAME_ADDRESSES)
+        text = "a model repeats maps, and merging them would need too many states"
+        raise past_limit("subset_states", f"{text}; see the limit 'subset_states'")
     one_maps, other_maps = one.model.maps, other.model.maps
     one_letters, (other_letters, is_rounded) = (
         np.arange(len(one_maps)),
@@ -84,7 +91,7 @@ def equal(first: System, second: System) -> Equality:
     )
     found = witness(one.automaton, _relettered(other.automaton, other_letters))
     if found is None:
-        reason = "the two models have the same addresses"
+        reason = _SAME_ADDRESSES
         reason += ", and their maps agree to 1e-13 of the set's size" if is_rounded else ""
         return Equality(True, None, None, reason)
     word, in_first = found

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from memifs._core.errors import InputError
+from memifs._core.errors import InputError, LimitError
 from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
 from memifs_service.geometry.convex.open_set import Shown, verify_open_set
-from memifs_service.geometry.exact import are_meant_roughly, rank, squared_ratio
+from memifs_service.geometry.exact import are_meant_roughly, is_irrational, rank, squared_ratio
 from memifs_service.geometry.maps import Maps, log_of
 from memifs_service.system import System
 from memifs_service.theory.formulas.affinity import affinity_bound
-from memifs_service.theory.normal_form import of_dimension
+from memifs_service.theory.normal_form import first_equal_maps, of_dimension
 from memifs_service.theory.overlap import (
     Budget,
     TooLongError,
@@ -27,6 +27,7 @@ from memifs_service.theory.overlap import (
     without_overlaps,
 )
 from memifs_service.words.alphabet import Alphabet
+from memifs_service.words.ambiguity import is_unambiguous
 from memifs_service.words.graph import Graph
 from memifs_service.words.language import entropy
 from memifs_service.words.perron import Root, exponent
@@ -87,7 +88,7 @@ def dimension(system: System, digits: int = 0, budget: int = 0) -> Dimension:
         _Solved(part, solve(part, maps, squares), shown)
         for part, shown in _components(inner.automaton, maps)
     ]
-    solved = _examined(solved, _Examiner(maps, squares, allowed))
+    solved = _examined(solved, _Examiner(inner, squares, allowed))
     best, tied = solved[0], _leaders(solved)
     status, reason = _status(tied, len(maps[0].offset), squares)
     if status == "exact" and not form.is_exact:
@@ -138,8 +139,9 @@ def _leaders(solved: Sequence[_Solved]) -> list[_Solved]:
 class _Examiner:
     """Proves the roots of components, or lowers them. All together may use up one budget."""
 
-    def __init__(self, maps: Sequence[Map], squares: SquaredRatios, budget: Budget) -> None:
-        self._maps, self._squares, self._budget = maps, squares, budget
+    def __init__(self, system: System, squares: SquaredRatios, budget: Budget) -> None:
+        self._maps, self._squares, self._budget = system.model.maps, squares, budget
+        self._twins = first_equal_maps(system)
         self._spent: TooLongError | None = None
 
     def can_examine(self, solved: _Solved) -> bool:
@@ -150,14 +152,16 @@ class _Examiner:
     def examined(self, solved: _Solved) -> list[_Solved]:
         """The component with a proof or a doubt, or else the components that replace it."""
         part, fits = solved.graph, solved.root.lower <= solved.shown
-        shown = verify_open_set(part, self._maps) if fits else Shown.NOT
-        is_rough = are_meant_roughly([self._maps[i] for i in part.letters])
-        if shown is Shown.EXACTLY or (shown and is_rough):
+        shown = verify_open_set(part, self._maps, in_fields=False) if fits else Shown.NOT
+        used = [self._maps[i] for i in part.letters]
+        if shown is Shown.EXACTLY or (shown and are_meant_roughly(used)):
             return [replace(solved, proof=REASONS[shown])]
         try:
             rules = self._naming_each_piece_once(part)
         except UndecidedError as doubt:
             self._spent = doubt if isinstance(doubt, TooLongError) else None
+            if fits and any(map(is_irrational, used)):
+                shown = verify_open_set(part, self._maps)
             return [replace(solved, proof=REASONS[shown] if shown else "", doubt=str(doubt))]
         if rules is part:
             return [replace(solved, proof=BY_NEIGHBOURS)]
@@ -170,13 +174,16 @@ class _Examiner:
         if self._spent:
             raise self._spent
         # If the maps have no overlap with no rules, they have none under any, however many states.
-        free = Graph.loops(part.letters)
+        # Equal maps may count as one, if paths between two states still spell different words.
+        spelt = Graph.of(part.size, part.source, self._twins[part.letter], part.target)
+        free = Graph.loops(spelt.letters)
         if part.size > 1 and solve(free, self._maps, self._squares).lower <= len(
             self._maps[0].offset
         ):
-            with suppress(UndecidedError):
+            with suppress(UndecidedError, LimitError):
                 half = replace(self._budget, pairs=self._budget.pairs // 2)
-                if not find_neighbours(free, self._maps, half).has_overlap:
+                is_apart = not find_neighbours(free, self._maps, half).has_overlap
+                if is_apart and (len(spelt.letters) == len(part.letters) or is_unambiguous(spelt)):
                     return part
         return without_overlaps(part, find_neighbours(part, self._maps, self._budget), self._budget)
 

@@ -5,15 +5,16 @@ Here equal maps become one letter, a map that is a composition of others is spel
 and turns are folded into the maps that contract.
 """
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from memifs._core.errors import quoted
+from memifs._core.errors import LimitError, quoted
 from memifs._core.maps import Map
 from memifs._core.model import Model
-from memifs_service.arrays import Ints
+from memifs_service.arrays import Ints, distinct
 from memifs_service.geometry.convex.open_set import verify_open_set, verify_strong_open_set
 from memifs_service.geometry.exact import exact_maps
 from memifs_service.geometry.measure import Measure
@@ -26,35 +27,56 @@ from memifs_service.words.automaton import Word, substitute
 from memifs_service.words.graph import Graph
 
 _EDITED = "some maps are not the compositions that their words state, so `base` was left aside"
+# A model with so many copies of each map was most likely written to avoid a large automaton. One
+# with more states than this would make each command take seconds to start.
+_COPIES, MOST_SUBSETS = 8, 30_000
 _VOLUME_ROUNDING = 1e-9  # of a sum of determinants in doubles
 
 
 def merged(system: System) -> System:
-    """The same addresses, with each map that equals an earlier one renamed to that one."""
+    """The same addresses, with each map that equals an earlier one renamed to that one.
+
+    If their automaton would be too large, the system is left as it is: see `has_equal_maps`.
+    """
 
     def compute() -> System:
-        twins = first_equal_maps(system)
-        if np.array_equal(twins, np.arange(len(twins))):
+        if not has_equal_maps(system):
             return system
-        return _spelt(system, twins[:, None].tolist(), system.model.maps)
+        twins = first_equal_maps(system)
+        is_relabelled = len(twins) > _COPIES * len(distinct(twins))
+        try:
+            most = MOST_SUBSETS if is_relabelled else math.inf
+            return _spelt(system, twins[:, None].tolist(), system.model.maps, most)
+        except LimitError:
+            return system
 
     return system.remember("merged", compute)
 
 
+def has_equal_maps(system: System) -> bool:
+    return bool((first_equal_maps(system) != np.arange(len(system.maps))).any())
+
+
 def first_equal_maps(system: System) -> Ints:
     """For each map, the place of the first that is exactly the same."""
-    maps, first = system.model.maps, dict[Hashable, int]()
-    values: list[Hashable] = [(x.matrix, x.scale, x.rotate % 360, x.offset) for x in maps]
-    if exact := exact_maps(maps):  # which also knows a turn when it is written as a matrix
-        values = [tuple(each.flat) for each in exact.augmented()]
-    return np.array([first.setdefault(value, i) for i, value in enumerate(values)])
+
+    def compute() -> Ints:
+        maps, first = system.model.maps, dict[Hashable, int]()
+        values: list[Hashable] = [(x.matrix, x.scale, x.rotate % 360, x.offset) for x in maps]
+        if exact := exact_maps(maps):  # which also knows a turn when it is written as a matrix
+            values = [tuple(each.flat) for each in exact.augmented()]
+        return np.array([first.setdefault(value, i) for i, value in enumerate(values)])
+
+    return system.remember("first equal maps", compute)
 
 
-def _spelt(system: System, words: Sequence[Word], maps: Sequence[Map]) -> System:
+def _spelt(
+    system: System, words: Sequence[Word], maps: Sequence[Map], most: float = math.inf
+) -> System:
     """The system with each letter i spelt as words[i] in those of `maps` that this uses."""
     used = sorted({letter for word in words for letter in word})
     number = {letter: place for place, letter in enumerate(used)}
-    automaton = substitute(system.automaton, [[number[i] for i in word] for word in words])
+    automaton = substitute(system.automaton, [[number[i] for i in word] for word in words], most)
     unweighted = tuple(replace(maps[letter], weight=None) for letter in used)
     base = system.model.base if maps is system.model.maps else ()
     return System(Model(unweighted, system.model.name, base=base), automaton)

@@ -22,7 +22,7 @@ from memifs_service.words.graph import Graph
 
 # The default budgets: about a second where the neighbours only improve an answer, and some seconds
 # where there is none without them.
-_BRIEF, _PATIENT = 200_000, 1_500_000
+_BRIEF, _PATIENT = 250_000, 1_000_000
 _LEAST_RATIO = 1e-30  # below it, a pair's map could leave the range of doubles
 _ROOMY_FRAME = 16  # coordinates are kept if the set's size and distance are within this factor of 1
 _LONGEST_WORD, _MOST_WORDS = 32, 2000  # that stand in for maps which do not each contract

@@ -15,6 +15,7 @@ from memifs_service.sharing.memory import reserve
 from memifs_service.words.graph import EDGE_BYTES, Graph, explore, pack, unpack
 
 Word = Sequence[int]
+_EDGES_TO_A_SUBSET = 100  # following so many takes as long as making a state
 # For estimates of memory: a cell of a table that is doubling, and an edge in Python's lists.
 _CELL_BYTES, _LISTED_EDGE_BYTES = 16, 150
 
@@ -95,7 +96,7 @@ def allowing_pairs(allowed: Bools) -> Graph:
 def determinize(graph: Graph, start: Iterable[int], most: float = math.inf) -> Graph:
     """The subset construction: the automaton for all endless paths from the `start` states.
 
-    Raises LimitError if it passes the limits, or has more states than `most`.
+    Raises LimitError if it passes the limits, or takes longer than `most` states should.
     """
     alive, _ = graph.live()
     graph = graph.with_edges(alive[graph.target])
@@ -117,7 +118,7 @@ def determinize(graph: Graph, start: Iterable[int], most: float = math.inf) -> G
                 number[key] = len(subsets)
                 subsets.append(key)
             edges += (source, letter, number[key])
-        if len(subsets) > most:
+        if max(len(subsets), work / _EDGES_TO_A_SUBSET) > most:
             raise LimitError(f"the graph's subset construction passed {most:,} states")
         check_limit(
             "subset_states", len(subsets), "the graph's subset construction reached {} states"
@@ -207,10 +208,11 @@ def _can_merge(graph: Graph, representative: Ints) -> bool:
     return bool((same_letter & same_block).all())
 
 
-def substitute(automaton: Graph, words: Sequence[Word]) -> Graph:
+def substitute(automaton: Graph, words: Sequence[Word], most: float = math.inf) -> Graph:
     """The minimal automaton for the addresses with each letter i spelt out as words[i].
 
     Each edge becomes a path, which is built from its far end. Paths that end alike share states.
+    `most` is as for `determinize`.
     """
     total = int(np.array([len(word) for word in words])[automaton.letter].sum())
     check_limit("transitions", total, "spelling out the maps needs {} transitions")
@@ -228,4 +230,4 @@ def substitute(automaton: Graph, words: Sequence[Word]) -> Graph:
                 size += 1
             target = state_before[inner, target]
         edges += (source, words[letter][0], target)
-    return minimize(determinize(Graph.of(size, *np.array(edges).reshape(-1, 3).T), [0]))
+    return minimize(determinize(Graph.of(size, *np.array(edges).reshape(-1, 3).T), [0], most))

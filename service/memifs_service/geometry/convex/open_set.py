@@ -21,6 +21,7 @@ from memifs_service.geometry.exact import (
     exact_maps,
     has_expression,
     has_rounded_matrix,
+    is_irrational,
 )
 from memifs_service.geometry.extent import anchors
 from memifs_service.geometry.maps import Maps, fixed_point, matrix_rank
@@ -81,8 +82,8 @@ class _Hulls:
     uncertainty: float
 
 
-def verify_open_set(component: Graph, maps: Sequence[Map]) -> Shown:
-    """For a graph of similarities.
+def verify_open_set(component: Graph, maps: Sequence[Map], *, in_fields: bool = True) -> Shown:
+    """For a graph of similarities. Exact proofs `in_fields` other than the rationals are slow.
 
     The condition asks for a non-empty open set U_s for each state, such that the images T_e(U_t),
     over the edges e from s to t, are disjoint and lie in U_s (Mauldin and Williams, 1988).
@@ -93,7 +94,9 @@ def verify_open_set(component: Graph, maps: Sequence[Map]) -> Shown:
     if component.size > 1 and len(component.letter) <= _MOST_EDGES:
         letter = component.letters.searchsorted(component.letter)
         candidates.append(Graph(component.first, component.source, letter, component.target))
-    verdicts = (_holds_on_hulls(x, used) for x in candidates if len(x.letter) <= _MOST_EDGES)
+    verdicts = (
+        _holds_on_hulls(x, used, in_fields) for x in candidates if len(x.letter) <= _MOST_EDGES
+    )
     return next(filter(None, verdicts), Shown.NOT)
 
 
@@ -121,7 +124,7 @@ def verify_strong_open_set(automaton: Graph, maps: Sequence[Map]) -> bool:
     return True
 
 
-def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> Shown:
+def _holds_on_hulls(graph: Graph, used: Sequence[Map], in_fields: bool = True) -> Shown:
     placement, normal = Placement.of(used, np.arange(len(used)))
     maps = in_doubles(normal)
     if not 0 < maps.norms().min() <= maps.norms().max() < 1:
@@ -136,7 +139,8 @@ def _holds_on_hulls(graph: Graph, used: Sequence[Map]) -> Shown:
         if not contacts:
             return Shown.EXACTLY
     assert hulls and contacts
-    if not are_meant_roughly(used) and (exact := exact_maps(used)):
+    is_worth_it = in_fields or not any(map(is_irrational, used))
+    if is_worth_it and not are_meant_roughly(used) and (exact := exact_maps(used)):
         exact = exact.in_frame(placement.origin, np.full(maps.d, placement.unit))
         if _interiors_are_disjoint(graph, exact, hulls, contacts):
             return Shown.EXACTLY

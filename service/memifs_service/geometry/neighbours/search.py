@@ -35,7 +35,7 @@ _TESTS, _PRODUCTS, _LONG_PRODUCTS, _LONG_BITS, _ROUND = 12, 4000, 60, 500, 100
 _PAIR_BYTES, _ENTRY_BYTES = 300, 24  # for estimates of memory
 # With few pairs, denominators stop growing. If they rise through so many rounds, and the pairs have
 # become so many, a hasty search gives up.
-_HOPELESS_ROUNDS, _HOPELESS_PAIRS = 8, 3000
+_HOPELESS_ROUNDS, _HOPELESS_PAIRS = 8, 10_000
 
 
 class OutOfBudgetError(Exception):
