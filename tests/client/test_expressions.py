@@ -47,7 +47,9 @@ def test_a_rational_value_is_a_plain_fraction_and_any_other_has_as_many_digits_a
     with localcontext(prec=1100):
         root = Fraction(Decimal(2).sqrt())
     assert abs(to_bits(number("sqrt(2)"), 3400) - root) < Fraction(1, 10**1020)
-    assert float(number("sqrt(1 + 1e-200*sqrt(2)) - 1")) == pytest.approx(2**0.5 / 2e200, abs=0)
+    assert float(number("sqrt(1 + 1e-200*sqrt(2)) - 1")) == pytest.approx(
+        2**0.5 / 2e200, rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize(

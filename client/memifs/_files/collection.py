@@ -11,6 +11,7 @@ from typing import Any
 from memifs._core.errors import InputError, MemifsWarning, NotFoundError, quoted
 from memifs._core.files import reading
 from memifs._core.model import Model
+from memifs._core.options import RECIPE_VERSION
 from memifs._files.entry import Entry
 from memifs._files.model_file import parse_model
 from memifs._files.text import ending, is_legacy, read_text
@@ -97,9 +98,13 @@ def read_recipe(path: Path) -> dict[str, Any]:
         # The plugin is called directly, because Image.open refuses a poster.
         with PngImagePlugin.PngImageFile(path) as image:
             recipe = json.loads(image.info["memifs"])
-        return {"model": dict(recipe["model"]), "options": dict(recipe["options"])}
+        found = {"model": dict(recipe["model"]), "options": dict(recipe["options"])}
+        is_newer = recipe.get("version", 1) > RECIPE_VERSION
     except (KeyError, ValueError, SyntaxError, TypeError):
         raise InputError("the picture carries no memifs model") from None
+    if is_newer:
+        raise InputError("the picture is from a newer memifs, whose recipe this one cannot read")
+    return found
 
 
 def load(source: str | os.PathLike[str], entry: str | None = None) -> Model:

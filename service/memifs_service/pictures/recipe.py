@@ -4,11 +4,10 @@ import json
 from dataclasses import asdict
 
 from memifs._core.model import model_data
-from memifs._core.options import RenderOptions
+from memifs._core.options import RECIPE_VERSION, RenderOptions
 from memifs_service.cancellation import checkpoint
 from memifs_service.system import System
 
-FORMAT_VERSION = 2  # written only where the model, or an option, is new since version 1
 _LONGEST_RECIPE = 32 << 20  # Pillow refuses a picture with more than 64 MiB of text
 
 
@@ -18,6 +17,6 @@ def recipe(options: RenderOptions, system: System | None = None) -> str:
         return ""
     settings = {k: v for k, v in asdict(options).items() if v and k not in ("backend", "format")}
     model = system and system.remember("data", lambda: model_data(system.model, checkpoint))
-    version = FORMAT_VERSION if model and model["version"] > 1 else 1
+    version = RECIPE_VERSION if model and model["version"] > 1 else 1
     text = json.dumps({"version": version, "model": model, "options": settings})
     return text if len(text) <= _LONGEST_RECIPE else recipe(options)

@@ -5,6 +5,7 @@ import math
 import random
 from decimal import Decimal, localcontext
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 from xml.etree import ElementTree
 
@@ -139,7 +140,7 @@ def test_a_larger_budget_decides_more(client):
 
 
 def test_the_golden_gasket_has_its_polynomial_and_its_digits(client):
-    """Its root is 1/t for the root t = 0.3949… of 3t³ − 3t + 1 (Broomhead, Montaldi and Sidorov)."""
+    """ρ is 1/t, for the root t = 0.3949… of 3t³ − 3t + 1 (Broomhead, Montaldi and Sidorov)."""
     found = client.dimension("golden-gasket", digits=120)
     with localcontext(prec=130):
         t = Decimal("0.39")
@@ -168,7 +169,7 @@ def test_disjoint_rules_are_words_where_the_memory_is_finite(client):
 def test_no_two_disjoint_words_of_the_golden_gasket_have_one_map(client):
     """A map is its offset, a + bφ in each coordinate, and φ (a + bφ) = b + (a + b)φ."""
     rules = client.reduce("golden-gasket", "disjoint").model
-    empty = set(client.rules(rules, expand=6).expanded)
+    moves = {(edge.source, edge.map): edge.target for edge in rules.edges}
 
     def offset(word):
         x = y = (0, 0)
@@ -177,7 +178,11 @@ def test_no_two_disjoint_words_of_the_golden_gasket_have_one_map(client):
         return x, y
 
     words = list(map("".join, product("123", repeat=6)))
-    kept = [offset(word) for word in words if word not in empty]
+    kept = [
+        offset(word)
+        for word in words
+        if reduce(lambda s, x: moves.get((s, x)), word, rules.start[0])
+    ]
     assert len(kept) == len(set(kept)) and set(kept) == set(map(offset, words))
 
 
@@ -209,6 +214,7 @@ def test_maps_that_contract_only_together_have_neighbours(client):
     dragon["maps"].append({"scale": 1, "offset": [0, 0]})
     moves = ("a", 1, "b"), ("a", 2, "b"), ("b", 3, "a")
     dragon["edges"] = [dict(zip(["from", "map", "to"], each, strict=True)) for each in moves]
+    dragon["start"] = ["a"]
     assert client.dimension(dragon).status == "exact"
     assert client.boundary(dragon).dimension == pytest.approx(
         TILINGS["heighway-dragon"]["boundary"]
@@ -243,12 +249,12 @@ def test_a_reduction_stays_exact_unless_its_caller_reads_no_expressions(server, 
 
 
 def test_a_view_1e_300_wide_finds_the_tip_of_kochs_curve(client):
-    """The curve touches y = √3/6 at x = 1/2, and lies below."""
+    """The curve touches y = √3/6 at x = 1/2, and lies below, in a wedge of 120°."""
     with localcontext(prec=400):
         x, y, half = Decimal("0.5"), Decimal(3).sqrt() / 6, Decimal("1e-300")
         view = [str(each) for each in (x - half, y - half, x + half, y + half)]
     marks = client.render_array("koch", size=33, view=view, algorithm="deterministic")
-    assert not marks[:16].any() and marks[16].nonzero()[0].tolist() == [16]
+    assert not marks[:16].any() and marks[16].nonzero()[0].tolist() == [15, 16, 17]
 
 
 def test_the_diagram_has_each_neighbour(client):
