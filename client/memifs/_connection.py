@@ -133,18 +133,25 @@ class Connection:
         self.operations: _Operations = operations_pb2_grpc.OperationsStub(channel)
         self.close = weakref.finalize(self, _close, channel, stop, self._owner)
 
+    def _check_open(self) -> None:
+        if not self.close.alive:
+            raise InputError("the client is closed") from None
+
     @contextmanager
     def _running(self, start: Callable[[], Call]) -> Iterator[Call]:
         """Start a call that ends with the block, or by `cancellation`. Translate its errors."""
-        if not self.close.alive:
-            raise InputError("the client is closed")
+        self._check_open()
         if self.server is None and os.getpid() != self._owner:
             raise InputError(
                 "a private server does not survive a fork; start processes with 'spawn', and make "
                 "a client in each"
             )
         scope = cancellation.get() or Cancellation()
-        call = start()
+        try:
+            call = start()
+        except ValueError:  # how gRPC says that another thread has just closed the channel
+            self._check_open()
+            raise
         scope.calls.add(call)
         try:
             if scope.event.is_set():
@@ -153,6 +160,7 @@ class Connection:
         except grpc.FutureCancelledError:
             raise CancelledError("the call was cancelled") from None
         except grpc.RpcError:
+            self._check_open()
             error = error_from_call(call)
             is_from_server = any(key == STATUS_KEY for key, _ in call.trailing_metadata() or ())
             if isinstance(error, UnavailableError) and not is_from_server:

@@ -27,6 +27,7 @@ _GRAPH_CAPTION_ROOM, _GRAPH_CAPTION_DROP = 30, 8
 _FIRST_ANGLE = 0.75  # half turns: the first vertex is at the bottom left
 _LOOP_SPREAD = 0.55  # between each end of a loop and the outward direction
 _BEND = 0.22  # parts an arrow from the one that comes back
+_LONG_RING, _INWARD_BEND = 6, 0.6  # in radii of a disc; and the bend that then parts the two
 _HEAD = 10 + 4j  # an arrowhead's length and half width
 _LINE_GAP = 8  # the line stops this far from the tip, under the head
 
@@ -114,8 +115,11 @@ def _draw_arrow(svg: Svg, source: _Disc, target: _Disc, ring: float) -> complex:
         handle = 2 * source.radius
     else:
         way = (target.centre - source.centre) / abs(target.centre - source.centre)
-        leave = way * cmath.exp(_BEND * 1j)
-        enter = -way * cmath.exp(-_BEND * 1j)
+        # On a long ring, an arrow that bent outwards would pass under the vertices between.
+        is_outwards = (1j * way / source.outwards).real > 0 and ring > _LONG_RING * source.radius
+        bend = -_INWARD_BEND if is_outwards else _BEND
+        leave = way * cmath.exp(bend * 1j)
+        enter = -way * cmath.exp(-bend * 1j)
         handle = ring / 3
     start, tip = source.centre + source.radius * leave, target.centre + target.radius * enter
     curve = _points(start + handle * leave, tip + handle * enter, tip + _LINE_GAP * enter)

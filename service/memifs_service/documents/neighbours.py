@@ -21,7 +21,7 @@ def drawing(system: System, budget: int) -> Drawing:
     caption = _CAPTION + "; a double ring is an overlap" * found.has_overlap
     return Drawing(
         [f"{spell(u)}|{spell(v)}" for u, v in found.words()],
-        {ends: ", ".join(labels) for ends, labels in letters.items()},
+        {ends: ",".join(labels) for ends, labels in letters.items()},
         np.flatnonzero(found.is_same).tolist(),
         caption if graph.size else "the pieces do not touch, so there are no neighbours",
     )

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import pickle
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import count, islice
 from threading import Event, Thread
@@ -28,6 +29,7 @@ _ANSWER_SECONDS = 3  # a scheduler that takes longer to connect or to answer cou
 _FETCH_SECONDS = 60  # for a finished tile to arrive, which may be tens of megabytes
 _POLL_SECONDS = 0.2  # a render that waits for workers notices this soon that it was cancelled
 _SURVEY_SECONDS = 0.5  # a scheduler's return, or a new worker, is noticed this soon
+_LONGEST_CAUSE = 300  # characters
 _AWAY, _NO_WORKER = "the Dask scheduler does not answer", "the cluster has no worker"
 
 
@@ -44,9 +46,11 @@ class Cluster:
             raise InputError(
                 "a scheduler needs Dask; install memifs with the extra 'cluster'"
             ) from None
-        logging.getLogger("distributed").handlers.clear()  # so its lines go to the server's log
-        logging.getLogger("distributed").propagate = True
+        # Dask logs a traceback for each try at a scheduler that is away, which is told of here.
+        for name in "distributed", "distributed.client":
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._distributed, self._scheduler = distributed, scheduler
+        self._lost_connection = distributed.comm.core.CommClosedError
         self.has_lost_a_gpu = self.has_lost_all_gpus = self.is_away = False
         self._worker_threads, self._closed = 0, Event()
         try:
@@ -78,10 +82,11 @@ class Cluster:
         self._worker_threads = sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
 
     def _keep(self) -> None:
+        was_away = False
         while not self._closed.wait(_SURVEY_SECONDS):
-            was_away = self.is_away
             try:
-                if was_away:
+                if self.is_away or self._client.status != "running":
+                    self.is_away = True
                     self._disconnect()
                     self._client = self._connect(_ANSWER_SECONDS)
                 self._look()
@@ -90,6 +95,7 @@ class Cluster:
                 self.is_away = True
             if self.is_away != was_away:
                 _log.warning("scheduler away" if self.is_away else "scheduler back")
+                was_away = self.is_away
             if self.has_lost_a_gpu and not self.is_away:
                 with suppress(Exception, asyncio.CancelledError):
                     self._survey("cuda")
@@ -104,9 +110,12 @@ class Cluster:
                 yield from self._paint(painter, work, encoder, backend)
         except MemifsError:
             raise
-        except (Exception, asyncio.CancelledError) as error:  # Dask has no one class for these
-            text = f"the cluster failed: {type(error).__name__}: {str(error)[:300]}"
-            raise ClusterError(text) from None
+        except (self._lost_connection, CancelledError, asyncio.CancelledError):
+            self.is_away = True  # which is also how Dask ends the tasks of a lost scheduler
+            raise ClusterError(_AWAY) from None
+        except Exception as error:  # Dask has no one class for the rest
+            cause = f"{type(error).__name__}: {error}".splitlines()[0][:_LONGEST_CAUSE]
+            raise ClusterError(_AWAY if self.is_away else f"a worker failed: {cause}") from None
 
     def _paint(
         self, painter: Painter, work: Work, encoder: TileEncoder, backend: str

@@ -19,12 +19,15 @@ from memifs._core.errors import AccessError, DeadlineError, InputError
 from memifs._core.wire import STATUS_KEY, status_message, status_of
 from memifs_service.errors import as_client_error
 from memifs_service.rpc.telemetry import Metrics
+from memifs_service.sharing.memory import Memory
 
 _log = logging.getLogger("memifs")
 # A stranger's request is waited for through so many looks, so far apart. An honest one comes with
 # its metadata, and a huge one is dropped before much of it has arrived. Counting looks, and not
 # seconds, makes allowance for a busy event loop.
 _STRANGERS_LOOKS, _LOOK_SECONDS = 8, 0.005
+_LONGEST_OPEN_REQUEST = 1000  # bytes. A watcher's is held for as long as it watches.
+_PARSED_GROWTH = 64  # the bytes that protobuf takes for each of a request full of empty messages
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,9 @@ class CallError(Exception):
 class Calls:
     """The table of methods. Nothing of a request is read until its caller has been let in."""
 
-    def __init__(self, tokens: Sequence[str], metrics: Metrics) -> None:
+    def __init__(self, tokens: Sequence[str], metrics: Metrics, memory: Memory) -> None:
         self._accepted = [f"Bearer {token}".encode() for token in tokens]
-        self._metrics = metrics
+        self._metrics, self._memory = metrics, memory
         self.methods: dict[str, Method] = {}
 
     def add(self, service: ServiceDescriptor, servicer: object, *, is_open: bool = False) -> None:
@@ -87,7 +90,7 @@ class Calls:
                 read = partial(_read_at_once, call)
             else:
                 raise AccessError("the server needs a valid bearer token")
-            requests = _parsed(method, read)
+            requests = self._parsed(method, read)
             request = requests if method.takes_stream else await anext(requests, None)
             if request is None:
                 raise InputError("the call has no request")
@@ -108,6 +111,22 @@ class Calls:
             if not method.is_open:
                 self._record(method, call, code, time.monotonic() - began)
 
+    async def _parsed(
+        self, method: Method, read: Callable[[], Awaitable[bytes | None]]
+    ) -> AsyncIterator[Message]:
+        """Requests are parsed here, since gRPC would call a malformed one an INTERNAL error."""
+        while (data := await read()) is not None:
+            if method.is_open and len(data) > _LONGEST_OPEN_REQUEST:
+                raise InputError(f"this request has at most {_LONGEST_OPEN_REQUEST:,} bytes")
+            if not method.takes_stream:
+                self._memory.check("reading the request", len(data) * _PARSED_GROWTH)
+            try:
+                request = method.request.FromString(data)
+            except DecodeError:
+                raise InputError("the request is not a valid protobuf message") from None
+            del data  # which may be large, and would be held for as long as the call lasts
+            yield request
+
     def _is_known(self, call: Call) -> bool:
         given = call.authorization.encode(errors="replace")
         return not self._accepted or any(hmac.compare_digest(given, x) for x in self._accepted)
@@ -123,19 +142,6 @@ class Calls:
         self._metrics.call(method.name, code.name)
         fields = {"method": method.name, "code": code.name, "peer": call.peer}
         _log.info("call", extra={"fields": fields | {"seconds": round(seconds, 4)}})
-
-
-async def _parsed(
-    method: Method, read: Callable[[], Awaitable[bytes | None]]
-) -> AsyncIterator[Message]:
-    """Requests are parsed here, since gRPC would call a malformed one an INTERNAL error."""
-    while (data := await read()) is not None:
-        try:
-            request = method.request.FromString(data)
-        except DecodeError:
-            raise InputError("the request is not a valid protobuf message") from None
-        del data  # which may be large, and would be held for as long as the call lasts
-        yield request
 
 
 async def _read_at_once(call: Call) -> bytes | None:

@@ -8,7 +8,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Callable, Iterator
 from concurrent import futures
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import partial
 from queue import SimpleQueue
 from typing import Any
@@ -99,7 +99,16 @@ class NetworkListener(Listener):
     ) -> AsyncGenerator[bytes, None]:
         async def read() -> bytes | None:
             data = await context.read()
-            return data if isinstance(data, bytes) else None
+            if isinstance(data, bytes):
+                return data
+            if method.gives_stream:  # which has sent already, or soon will
+                return None
+            # A broken call reads as if it had ended. Sending anything tells the two apart.
+            with suppress(grpc.aio.BaseError):
+                await context.send_initial_metadata(())
+                if not context.done():
+                    return None
+            raise asyncio.CancelledError
 
         token = _authorization(context.invocation_metadata())
         return self._calls.answer(method, Call(token, context.peer(), read, context.time_remaining))

@@ -69,7 +69,7 @@ class Server:
 
     async def _listen(self, credentials: grpc.ServerCredentials | None) -> Listener:
         settings, resources = self._settings, self._resources
-        calls = Calls(settings.tokens, resources.metrics)
+        calls = Calls(settings.tokens, resources.metrics, resources.renderer.memory)
         calls.add(service_pb2.DESCRIPTOR.services_by_name["MemifsService"], Servicer(resources))
         calls.add(operations_pb2.DESCRIPTOR.services_by_name["Operations"], Operations(resources))
         listener: Listener

@@ -70,17 +70,20 @@ class Memory:
                 self._accounts.remove(account)
                 self._changed.notify_all()
 
+    def check(self, purpose: str, size: int) -> None:
+        """Raise LimitError if so many bytes could never be had."""
+        if size > self._for_work:
+            refusal = LimitError(
+                f"{purpose} would need about {size // _MIB:,} MiB, and the limit 'memory_bytes', "
+                f"{self.limit // _MIB:,} MiB, leaves {self._for_work // _MIB:,} MiB for work"
+            )
+            raise with_facts(refusal, limit="memory_bytes", maximum=self.limit, needed=size)
+
     def grant(self, account: Account, purpose: str, size: int) -> None:
         more = size - account.reserved.get(purpose, 0)
         if more <= 0:
             return
-        if account.total + more > self._for_work:
-            refusal = LimitError(
-                f"{purpose} would need about {(account.total + more) // _MIB:,} MiB, and the "
-                f"limit 'memory_bytes', {self.limit // _MIB:,} MiB, leaves "
-                f"{self._for_work // _MIB:,} MiB for work"
-            )
-            raise with_facts(refusal, limit="memory_bytes", maximum=self.limit, needed=size)
+        self.check(purpose, account.total + more)
         try:
             with using_more_cores(-1):
                 while not self._took(account, purpose, size, more):

@@ -8,9 +8,10 @@ from threading import Event
 
 import grpc
 import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import memifs
-from memifs.v1 import render_pb2, service_pb2_grpc
+from memifs.v1 import data_pb2, render_pb2, service_pb2_grpc, theory_pb2
 from scripts.server_process import ServerProcess, wait_for
 from support.serving import ENDLESS, SMALL, channel_to, serves, serving
 
@@ -95,3 +96,55 @@ def test_short_work_passes_long_renders_and_long_jobs_which_all_go_on(tmp_path):
         wait_for(lambda: all(client.get_job(job).progress for job in jobs[:2]))
         assert not any(call.done() for call in calls)
         server.kill()
+
+
+def test_a_long_health_request_is_refused_and_not_kept(guarded):
+    with channel_to(guarded[0].address) as channel, pytest.raises(grpc.RpcError) as caught:
+        next(
+            health_pb2_grpc.HealthStub(channel).Watch(
+                health_pb2.HealthCheckRequest(service="x" * 2000)
+            )
+        )
+    assert "at most 1,000 bytes" in caught.value.details()
+
+
+def test_a_request_that_would_swell_past_the_memory_is_not_parsed(tmp_path):
+    empty_maps = theory_pb2.ComputeDimensionRequest(model={"model": {"maps": [{}] * 500_000}})
+    with ServerProcess(tmp_path, "--memory=0.375") as server, channel_to(server.address) as channel:
+        before = server.memory("VmHWM")
+        call = channel.unary_unary(DIMENSION).future(empty_maps.SerializeToString() * 10)
+        assert "'memory_bytes'" in call.exception().details()
+        assert server.memory("VmHWM") < before + (60 << 20)
+
+
+def test_broken_uploads_leave_nothing_and_are_not_logged_as_whole(tmp_path):
+    over = Event()
+
+    def chunks():
+        yield data_pb2.UploadRequest(data=bytes(100_000))
+        over.wait()
+
+    with (
+        ServerProcess(tmp_path) as server,
+        channel_to(server.address) as channel,
+        ExitStack() as ending,
+    ):
+        ending.callback(over.set)
+        stub, scratch = service_pb2_grpc.MemifsServiceStub(channel), tmp_path / "memifs-scratch"
+        calls = [stub.Upload.future(chunks()) for _ in range(30)]
+        wait_for(lambda: sum(each.stat().st_size > 0 for each in scratch.iterdir()) == 30)
+        for call in calls:
+            call.cancel()
+        stub.Upload.future(chunks(), timeout=1).exception()
+        wait_for(lambda: len(server.events("call")) == 31)
+        assert "OK" not in {each["code"] for each in server.events("call")}
+        assert not list(scratch.iterdir())
+
+
+def test_closing_a_client_ends_its_calls_with_one_message(guarded):
+    client, told = memifs.Client(guarded[0].address, token=TOKEN), []
+    with ThreadPoolExecutor(1) as pool:
+        call = pool.submit(client.render, "fern", samples=1e12, progress=told.append)
+        wait_for(lambda: told)
+        client.close()
+    assert str(call.exception()) == "the client is closed"

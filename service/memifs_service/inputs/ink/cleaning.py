@@ -96,10 +96,13 @@ def _ink_around(ink: Bools, reach: int) -> Ints:
     """The ink in each block of the side `reach`, with the blocks round it."""
     from scipy import ndimage
 
-    rows = range(0, len(ink), reach)
-    blocks: Array = np.array([ink[row : row + reach].sum(axis=0, dtype=np.int32) for row in rows])
-    for axis, length in list(enumerate(ink.shape))[1:]:
-        blocks = np.add.reduceat(blocks, np.arange(0, length, reach), axis, dtype=np.int32)
+    def summed(part: Array) -> Array:
+        for axis, length in enumerate(part.shape):
+            part = np.add.reduceat(part, np.arange(0, length, reach), axis, dtype=np.int32)
+        return part
+
+    rows = bands(-(-len(ink) // reach), reach * ink[0].size)  # NumPy would cast all the ink at once
+    blocks = np.concatenate([summed(ink[each.start * reach : each.stop * reach]) for each in rows])
     return np.asarray(ndimage.convolve(blocks, np.ones((3,) * ink.ndim, np.int32), mode="constant"))
 
 

@@ -1,16 +1,16 @@
 """The Perron root as an algebraic number, and the dimension to any number of digits."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, arb_mat, arb_poly, ctx, fmpz_mat, fmpz_poly
+from flint import arb, arb_mat, arb_poly, fmpz_mat, fmpz_poly
 
 from memifs._core.algebra.number import to_bits
 from memifs._core.algebra.polynomials import precision, rational
-from memifs_service.cancellation import checkpoint, taking_turns
+from memifs_service.cancellation import checkpoint
 from memifs_service.words.graph import Graph
 from memifs_service.words.perron import Root, log_perron_root
 
@@ -21,6 +21,7 @@ _BITS_PER_DIGIT = 3.33  # log2(10), rounded up
 # and the root's enclosure gives up most of them, which leaves the rest for the logarithms.
 _GUARD_BITS = 1024
 _CANCELLED_BITS = 900
+_FIRST_DOUBLING = 4  # Newton's method is taken to start with 2^3 good bits, though it has about 45
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,24 @@ class AlgebraicForm:
     digits: str = ""
 
 
-@contextmanager
-def _working_to(digits: int) -> Iterator[None]:
-    """Others wait for FLINT's precision meanwhile, so this work is not paused."""
-    with precision(int(digits * _BITS_PER_DIGIT) + _GUARD_BITS), taking_turns(lambda: True):
-        yield
+def _bits_for(digits: int) -> int:
+    return int(digits * _BITS_PER_DIGIT) + _GUARD_BITS
 
 
-def _ball(number: Fraction) -> arb:
-    return arb(rational(to_bits(number, ctx.prec))) * arb(1, arb(2) ** (1 - ctx.prec))
+def _step(bits: int) -> AbstractContextManager[None]:
+    """Others wait while FLINT's precision is held, so it is taken for one step at a time."""
+    checkpoint()
+    return precision(bits)
+
+
+def _log_ratio(square: Fraction, bits: int) -> arb:
+    with _step(bits):
+        return (arb(rational(to_bits(square, bits))) * arb(1, arb(2) ** (1 - bits))).log() / 2
+
+
+def _text(number: arb, digits: int) -> str:
+    with _step(_bits_for(digits)):
+        return str(number.str(digits, radius=False))
 
 
 def algebraic_form(
@@ -53,18 +63,17 @@ def algebraic_form(
     """
     if max(part.size for part in components) > MOST_STATES:
         return None
-    with _working_to(digits):
-        roots = [root for part in components if (root := _perron_root(part))]
-        if len(roots) < len(components):
-            return None
-        polynomial, rho = max(roots, key=lambda root: root[1].mid())
-        if not digits:
-            return AlgebraicForm(_written(polynomial))
-        square = _ball(squared_ratio)
-        dimension = -2 * rho.log() / square.log()
-        return AlgebraicForm(
-            _written(polynomial), rho.str(digits, radius=False), dimension.str(digits, radius=False)
-        )
+    bits = _bits_for(digits)
+    roots = [root for part in components if (root := _perron_root(part, bits))]
+    if len(roots) < len(components):
+        return None
+    polynomial, rho = max(roots, key=lambda root: root[1].mid())
+    if not digits:
+        return AlgebraicForm(_written(polynomial))
+    log_ratio = _log_ratio(squared_ratio, bits)
+    with _step(bits):
+        dimension = -rho.log() / log_ratio
+    return AlgebraicForm(_written(polynomial), _text(rho, digits), _text(dimension, digits))
 
 
 def digits_of_root(
@@ -75,22 +84,18 @@ def digits_of_root(
     Each is the zero of det(I − M(d)) in its bracket. The secant method refines it, and a change of
     sign proves it.
     """
-    if (
-        sum(part.size**3 + _EXP_PRODUCTS * len(part.letters) for part, _ in parts) * digits
-        > _MOST_WORK
-    ):
+    products = sum(part.size**3 + _EXP_PRODUCTS * len(part.letters) for part, _ in parts)
+    if products * digits > _MOST_WORK:
         return ""
-    with _working_to(digits):
-        roots = [_refined(part, root, squares) for part, root in parts]
-        found = [each for each in roots if each is not None]
-        return max(found, key=arb.mid).str(digits, radius=False) if len(found) == len(roots) else ""
+    roots = [_refined(part, root, squares, _bits_for(digits)) for part, root in parts]
+    found = [each for each in roots if each is not None]
+    return _text(max(found, key=arb.mid), digits) if len(found) == len(roots) else ""
 
 
-def _refined(part: Graph, root: Root, squares: Sequence[Fraction | None]) -> arb | None:
-    logs = {i: _ball(square).log() / 2 for i in part.letters.tolist() if (square := squares[i])}
+def _refined(part: Graph, root: Root, squares: Sequence[Fraction | None], bits: int) -> arb | None:
+    logs = {i: _log_ratio(square, bits) for i in part.letters.tolist() if (square := squares[i])}
 
     def determinant(d: arb) -> arb:
-        checkpoint()
         matrix, powers = (
             arb_mat(part.size, part.size) + 1,
             {i: (d * x).exp() for i, x in logs.items()},
@@ -99,17 +104,20 @@ def _refined(part: Graph, root: Root, squares: Sequence[Fraction | None]) -> arb
             matrix[source, target] -= powers[letter]
         return matrix.det()
 
-    radius = arb(2) ** (_CANCELLED_BITS - ctx.prec)
-    (a, at_a), (b, at_b) = ((x, determinant(x)) for x in map(arb, (root.lower, root.upper)))
-    while abs(b - a) > radius and not (at_b - at_a).contains(0):
-        a, at_a, b = b, at_b, (b - at_b * (b - a) / (at_b - at_a)).mid()
-        at_b = determinant(b)
-        if not root.lower <= b <= root.upper:
-            return None
-    return arb(b, radius) if determinant(b - radius) * determinant(b + radius) < 0 else None
+    with _step(bits):
+        radius = arb(2) ** (_CANCELLED_BITS - bits)
+        (a, at_a), (b, at_b) = ((x, determinant(x)) for x in map(arb, (root.lower, root.upper)))
+    while root.lower <= b <= root.upper:
+        with _step(bits):
+            if abs(b - a) <= radius or (at_b - at_a).contains(0):
+                is_proven = determinant(b - radius) * determinant(b + radius) < 0
+                return arb(b, radius) if is_proven else None
+            a, at_a, b = b, at_b, (b - at_b * (b - a) / (at_b - at_a)).mid()
+            at_b = determinant(b)
+    return None
 
 
-def _perron_root(part: Graph) -> tuple[fmpz_poly, arb] | None:
+def _perron_root(part: Graph, bits: int) -> tuple[fmpz_poly, arb] | None:
     """The minimal polynomial of the adjacency matrix's Perron root, and a ball that holds the root.
 
     It is the one irreducible factor of the characteristic polynomial that changes sign across the
@@ -118,22 +126,23 @@ def _perron_root(part: Graph) -> tuple[fmpz_poly, arb] | None:
     matrix = np.zeros((part.size, part.size), np.int64)
     np.add.at(matrix, (part.source, part.target), 1)
     bracket = log_perron_root(part, np.zeros(len(part.letter)))
-    low, high = arb(bracket.lower).exp().lower(), arb(bracket.upper).exp().upper()
     _, factors = fmpz_mat(matrix.tolist()).charpoly().factor()
-    candidates = [factor for factor, _ in factors if _changes_sign(arb_poly(factor), low, high)]
+    with _step(_GUARD_BITS):
+        low, root = arb(bracket.lower).exp().lower(), arb(bracket.upper).exp().upper()
+        candidates = [factor for factor, _ in factors if _changes_sign(arb_poly(factor), low, root)]
     if len(candidates) != 1:
         return None
     factor = candidates[0]
     if factor.degree() == 1:
         return factor, arb(-factor[0])
-    polynomial, root = arb_poly(factor), high
-    for _ in range(ctx.prec.bit_length()):  # each step doubles the correct bits
-        checkpoint()
-        root = (root - polynomial(root) / polynomial.derivative()(root)).mid()
-    radius = arb(2) ** (_CANCELLED_BITS - ctx.prec)
-    if not _changes_sign(polynomial, root - radius, root + radius):
-        return None
-    return factor, arb(root, radius)
+    for doubling in range(_FIRST_DOUBLING, bits.bit_length() + 2):  # of the bits that are right
+        with _step(min(bits, _GUARD_BITS + (1 << doubling))):
+            polynomial = arb_poly(factor)
+            root = (root - polynomial(root) / polynomial.derivative()(root)).mid()
+    with _step(bits):
+        radius = arb(2) ** (_CANCELLED_BITS - bits)
+        is_proven = _changes_sign(arb_poly(factor), root - radius, root + radius)
+        return (factor, arb(root, radius)) if is_proven else None
 
 
 def _changes_sign(polynomial: arb_poly, low: arb, high: arb) -> bool:
