@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         StorageError,
         UnavailableError,
     )
-    from memifs._core.maps import Edge, Map
+    from memifs._core.maps import Edge, Map, Style
     from memifs._core.model import Model
     from memifs._core.options import ForcedOrbit
     from memifs._core.results import (
@@ -111,6 +111,7 @@ __all__ = [
     "Spectrum",
     "StorageError",
     "StoredModel",
+    "Style",
     "Symbols",
     "Timing",
     "Tls",

@@ -39,9 +39,19 @@ class RenderArguments(TypedDict, total=False):
         backend: "cuda", "native" or "numpy", which never fall back; or "auto", the default, for the
             server's choice.
         angle: For a 3D model, degrees of (turn, tilt). By default (30, 20); (0, 0) shows x and y.
-        color: By "density", the default; or by "address", with a colour for the first letter that
-            divides the view.
-        palette: For colour by density: "ember", the default, "ocean", "forest", "rose" or "grey".
+        look: For a 3D model: "flat", the default, shows the density of its shadow, and "solid" an
+            opaque, lit object.
+        perspective: For a solid, the degrees of the eye's field that the set takes up, to 90. By
+            default there is none.
+        color: By "density", the default; by "address", with a colour for the first letter that
+            divides the view; "blend", the default for a solid, which mixes in the letters after
+            that too; or "flame", which blends and shades as flam3 does.
+        palette: "ember", "ocean", "forest", "rose", "grey" or "spectrum"; a Matplotlib name, such
+            as "viridis"; or a list of colours. By default "spectrum" for a flat blend, else
+            "ember".
+        gamma: Above 1, the default, it lifts the faint parts. For "flame" it is flam3's, 4 by
+            default.
+        brightness: Multiplies the light; by default 1. For "flame" it is flam3's, 4 by default.
         background: A colour's name, or "#rrggbb". By default, near black.
         depth: Bits to a channel: 8, the default, or 16, which only PNG and TIFF files hold.
         transparent: Whether to leave the background out. By default, no.
@@ -56,8 +66,12 @@ class RenderArguments(TypedDict, total=False):
     algorithm: str | None
     backend: str | None
     angle: str | Sequence[float] | None
+    look: str | None
+    perspective: float | None
     color: str | None
-    palette: str | None
+    palette: str | Sequence[str] | None
+    gamma: float | None
+    brightness: float | None
     background: str | None
     depth: int | None
     transparent: bool | None
@@ -95,6 +109,11 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
         given["angle"] = tuple(
             float(exact(x, "the angle") % 360) for x in numbers(given["angle"], "the angle")
         )
+    if isinstance(given.get("palette"), list | tuple):
+        given["palette"] = ",".join(map(str, given["palette"])) + ","  # so that one is still a list
+    for name in given.keys() & {"gamma", "brightness"}:
+        if given[name] == 0:  # which on the wire would mean the default
+            raise InputError(f"the {name} must be positive")
     if "samples" in given:
         given["samples"] = whole_number(given["samples"], "samples")
         check_limit("samples", given["samples"], "{} samples were asked for")
@@ -103,8 +122,10 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
     if not 0 <= whole_number(given.get("seed", 0), "the seed") < 2**64:
         raise InputError("the seed must be from 0 to 2^64 - 1")
     carried = _carried(source)
-    if given.keys() & {"address", "angle"}:
+    if given.keys() & {"address", "angle", "perspective"}:
         carried.pop("view", None)
+    if given.get("look", "solid") != "solid":
+        carried.pop("perspective", None)
     given["format"] = form
     return RenderOptions(**carried | given)
 

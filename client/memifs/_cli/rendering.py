@@ -12,13 +12,14 @@ from memifs._cli.session import (
     command,
     model_of,
     progress_bar,
+    say,
     subcommands,
 )
 from memifs._core.files import write_file
 
 if TYPE_CHECKING:
     from memifs._client import Drawable
-    from memifs._core.results import Job
+    from memifs._core.results import Job, RenderReport
     from memifs._render_arguments import RenderArguments
 
 PictureFile = Annotated[
@@ -44,10 +45,15 @@ class DrawingOptions:
     angle: Annotated[
         str | None, Option(metavar="TURN,TILT", help="For 3D, in degrees [default: 30,20].")
     ] = None
-    color: Annotated[str | None, Option(help="density (the default) or address.")] = None
+    color: Annotated[str | None, Option(help="density (the default), address, blend or flame.")] = (
+        None
+    )
     palette: Annotated[
-        str | None, Option(help="ember (the default), ocean, forest, rose or grey.")
+        str | None,
+        Option(help="ember, ocean, forest, rose, grey, spectrum, a Matplotlib name, or a list."),
     ] = None
+    gamma: Annotated[float | None, Option(help="Above 1, it lifts the faint parts.")] = None
+    brightness: Annotated[float | None, Option(help="Multiplies the light.")] = None
     background: Annotated[str | None, Option(help="A colour's name, or #rrggbb.")] = None
     transparent: Annotated[
         bool | None, Option("--transparent/--opaque", help="Leave the background out.")
@@ -60,10 +66,13 @@ class DrawingOptions:
         return cast("RenderArguments", vars(self) | more)
 
 
-def draw(session: Session, source: "Drawable", output: Path, arguments: "RenderArguments") -> None:
+def draw(
+    session: Session, source: "Drawable", output: Path, arguments: "RenderArguments"
+) -> "RenderReport":
     with progress_bar("rendering") as progress:
         report = session.client.render_file(source, output, progress=progress, **arguments)
     session.show(report)
+    return report
 
 
 @command("render")
@@ -80,6 +89,11 @@ def render(
         int | None, Option(help="The same seed gives the same picture [default: 0].")
     ] = None,
     algorithm: Annotated[str | None, Option(help="chaos (the default) or deterministic.")] = None,
+    look: Annotated[str | None, Option(help="For 3D: flat (the default) or solid.")] = None,
+    perspective: Annotated[
+        float | None,
+        Option(metavar="DEGREES", help="For a solid: how much of the eye's field it fills."),
+    ] = None,
     backend: Annotated[
         str | None, Option(help="auto (the default), cuda, native or numpy.")
     ] = None,
@@ -91,7 +105,14 @@ def render(
     ] = None,
 ) -> None:
     """Draw a model. A PNG from memifs can be the MODEL, and gives its settings too."""
-    arguments = drawing.arguments(samples=samples, seed=seed, algorithm=algorithm, backend=backend)
+    arguments = drawing.arguments(
+        samples=samples,
+        seed=seed,
+        algorithm=algorithm,
+        backend=backend,
+        look=look,
+        perspective=perspective,
+    )
     source = model_of(model, entry)
     if detach:
         from memifs._render_arguments import format_of
@@ -100,8 +121,11 @@ def render(
             source, format_of(output), request_id=request_id, **arguments
         )
         _show_job(session, job)
-    else:
-        draw(session, source, output, arguments)
+    elif draw(session, source, output, arguments).space == 3 and look is None:
+        from memifs._render_arguments import render_options
+
+        if not render_options(source, "png", {}).look:  # as a PNG's recipe may have
+            say("hint: --look solid draws a 3D model as an opaque, lit object")
 
 
 def _show_job(session: Session, job: "Job") -> None:

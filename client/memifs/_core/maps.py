@@ -27,6 +27,8 @@ class Map:
         rotate: With `scale`, degrees anticlockwise; in 3D, about the z axis.
         weight: Its relative chance. None counts as 1 if any other map has a weight.
         word: In a reduced model, the composition of the model's `base` maps that it is.
+        color: Its own colour, as a name or "#rrggbb"; or a place in the palette, from 0 to 1.
+        color_speed: Its share in a blend with the letters inside it, from 0 to 1.
     """
 
     label: str
@@ -36,12 +38,37 @@ class Map:
     rotate: Fraction = Fraction(0)
     weight: Fraction | None = None
     word: str | None = None
+    color: str | Fraction | None = None
+    color_speed: Fraction | None = None
 
 
 def numbers_of(each: Map) -> list[Fraction]:
     """Those that say where the map puts a point."""
     linear = [x for row in each.matrix for x in row] if each.matrix else [each.scale or Fraction(0)]
     return [*linear, each.rotate, *each.offset]
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a `Model` is drawn where the call does not say. Each field is a render option, as text.
+
+    Attributes:
+        size: "WxH".
+        view: "X0,Y0,X1,Y1". At another size, it is widened so that pixels keep their shape.
+        color: Unless the call names a colouring or a palette, it gets this field and the rest.
+        palette: A name, or colours with commas between them.
+        background: A colour's name, or "#rrggbb".
+        gamma: A number.
+        brightness: A number.
+    """
+
+    size: str = ""
+    view: str = ""
+    color: str = ""
+    palette: str = ""
+    background: str = ""
+    gamma: str = ""
+    brightness: str = ""
 
 
 @dataclass(frozen=True)

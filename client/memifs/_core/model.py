@@ -13,7 +13,7 @@ from typing import Any
 from memifs._core.algebra.number import Algebraic
 from memifs._core.errors import InputError
 from memifs._core.files import check_writable, write_file
-from memifs._core.maps import Edge, Map, Matrix, numbers_of
+from memifs._core.maps import Edge, Map, Matrix, Style, numbers_of
 from memifs._core.numbers import plain
 from memifs._core.schema import FORMAT_VERSION, Poll, carry_on, model_fields
 
@@ -41,6 +41,7 @@ class Model:
         edges: The `Edge` items of a graph-directed system.
         start: The states whose sets make up the attractor. If empty, all of them.
         base: In a reduced model, the original maps.
+        style: How it is drawn where a call does not say, as a flame file states.
     """
 
     maps: tuple[Map, ...]
@@ -52,6 +53,7 @@ class Model:
     edges: tuple[Edge, ...] = ()
     start: tuple[str, ...] = ()
     base: tuple[Map, ...] = ()
+    style: Style | None = None
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> Model:
@@ -114,6 +116,11 @@ def has_expressions(model: Model) -> bool:
     return any(isinstance(x, Algebraic) for row in (*rows, *(model.transitions or ())) for x in row)
 
 
+def _has_colours(model: Model) -> bool:
+    maps = *model.maps, *model.base
+    return bool(model.style) or any((x.color, x.color_speed) != (None, None) for x in maps)
+
+
 def _row_data(row: tuple[Fraction, ...], poll: Poll) -> list[int | float | str]:
     poll()
     return [_written(x) for x in row]
@@ -133,13 +140,17 @@ def _map_data(each: Map, poll: Poll) -> dict[str, Any]:
     data["offset"] = [_written(x) for x in each.offset]
     if each.weight is not None:
         data["weight"] = _written(each.weight)
+    if each.color is not None:
+        data["color"] = each.color if isinstance(each.color, str) else plain(each.color)
+    if each.color_speed is not None:
+        data["color_speed"] = plain(each.color_speed)
     return data
 
 
 def model_data(model: Model, poll: Poll = carry_on) -> dict[str, Any]:
     """The content of a model's file, with the keys that have their defaults left out."""
     data = {
-        "version": FORMAT_VERSION if has_expressions(model) else 1,
+        "version": FORMAT_VERSION if has_expressions(model) or _has_colours(model) else 1,
         "name": model.name,
         "order": model.order if model.order != "address" else "",
         "forbidden": list(model.forbidden),
@@ -149,6 +160,7 @@ def model_data(model: Model, poll: Poll = carry_on) -> dict[str, Any]:
         "edges": [{"from": e.source, "map": e.map, "to": e.target} for e in model.edges],
         "maps": [_map_data(each, poll) for each in model.maps],
         "base": [_map_data(each, poll) for each in model.base],
+        "style": {key: text for key, text in vars(model.style or Style()).items() if text},
     }
     return {key: value for key, value in data.items() if value}
 

@@ -32,6 +32,10 @@ class RenderOptions:
     transparent: bool = False
     antialias: int = 0
     format: str = ""
+    look: str = ""
+    perspective: float = 0
+    gamma: float = 0
+    brightness: float = 0
 
 
 @dataclass(frozen=True)

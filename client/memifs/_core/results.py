@@ -466,8 +466,8 @@ class RenderReport(_Result):
 
     Attributes:
         backend: The backend that drew it.
-        samples: The points that landed in the view, or for the deterministic algorithm, the marked
-            pixels.
+        samples: The points that landed in the view, or for the deterministic algorithm or a solid,
+            the marked pixels.
         width: In pixels.
         height: In pixels.
         view: X0, Y0, X1, Y1 as exact text, which the option `view` takes back.
@@ -476,6 +476,7 @@ class RenderReport(_Result):
         backend_note: Why faster backends were passed over, or that a cluster did the work.
         warnings: What the user should know. Each is also issued as a `MemifsWarning`.
         read_as: How the sequence of a driven IFS was read, in a short phrase.
+        space: The dimension of the model's space, or 0 for an orbit.
     """
 
     backend: str
@@ -488,6 +489,7 @@ class RenderReport(_Result):
     backend_note: str = ""
     warnings: tuple[str, ...] = ()
     read_as: str = ""
+    space: int = 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

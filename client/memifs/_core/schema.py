@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any
@@ -9,10 +10,12 @@ from typing import Any
 from memifs._core.algebra.number import real
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import check_limit
-from memifs._core.maps import Edge, Labels, Map, Matrix
+from memifs._core.maps import Edge, Labels, Map, Matrix, Style
 from memifs._core.numbers import exact
 
-FORMAT_VERSION = 2  # which has expressions. A model with none is still written as version 1.
+FORMAT_VERSION = (
+    2  # which has expressions and colours. A model with neither is still written as version 1.
+)
 _MODEL_KEYS = [
     "version",
     "name",
@@ -24,8 +27,19 @@ _MODEL_KEYS = [
     "edges",
     "start",
     "base",
+    "style",
 ]
-_MAP_KEYS = ["label", "matrix", "scale", "rotate", "offset", "weight", "word"]
+_MAP_KEYS = [
+    "label",
+    "matrix",
+    "scale",
+    "rotate",
+    "offset",
+    "weight",
+    "word",
+    "color",
+    "color_speed",
+]
 _EDGE_KEYS = ["from", "map", "to"]
 _SURROGATE = re.compile("[\ud800-\udfff]")  # JSON can state one alone, but UTF-8 cannot
 _LONGEST_TEXT = 10_000  # characters in a name or label: no real one comes near
@@ -71,6 +85,7 @@ def model_fields(data: object, poll: Poll) -> dict[str, Any]:
         edges=edges,
         start=_start(table["start"], edges) if "start" in table else (),
         base=base,
+        style=_style(table["style"]) if table.get("style") else None,
     )
 
 
@@ -178,7 +193,34 @@ def _map(value: object, place: str, default_label: str, base: Labels | None) -> 
         raise InputError(f"{place}: a word for each map and a list of base maps go together")
     word = _word(table["word"], base, f"{place}, word") if base else None
     scale = _number(table["scale"], f"{place}, scale") if matrix is None else None
-    return Map(label, offset, matrix, scale, rotate, weight, word)
+    color, speed = table.get("color"), table.get("color_speed")
+    is_named = isinstance(color, str) and color.strip()[:1] not in "0123456789.+-"
+    if color is not None:
+        color = (
+            _text(color, f"{place}, color").strip()
+            if is_named
+            else _share(color, f"{place}, color")
+        )
+    speed = None if speed is None else _share(speed, f"{place}, color_speed")
+    return Map(label, offset, matrix, scale, rotate, weight, word, color, speed)
+
+
+def _share(value: object, place: str) -> Fraction:
+    if not 0 <= (number := exact(value, place)) <= 1:
+        raise InputError(f"{place}: {quoted(value)} is not from 0 to 1")
+    return number
+
+
+def _style(value: object) -> Style:
+    """Lists and numbers become text. What that says is checked when it is drawn."""
+
+    def text(key: str, item: object) -> str:
+        parts = item if isinstance(item, list | tuple) else [item]
+        joined = ("x" if key == "size" else ",").join(map(str, parts))
+        return _text(joined, f"style, {key}")
+
+    table = _table(value, [each.name for each in fields(Style)], "the style")
+    return Style(**{key: text(key, item) for key, item in table.items()})
 
 
 def _word(value: object, alphabet: Labels, place: str) -> str:

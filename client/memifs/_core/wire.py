@@ -176,7 +176,7 @@ def _model_fields(model: Model, poll: Poll) -> dict[str, object]:
             return [{name: wired(name, item) for name, item in each.items()} for each in value]
         if key == "offset":
             return list(map(str, value))
-        return value if isinstance(value, list) else str(value)
+        return value if isinstance(value, list | dict) else str(value)
 
     return {
         key: wired(key, value) for key, value in model_data(model, poll).items() if key != "version"
@@ -188,7 +188,9 @@ def _model_data(message: Message, poll: Poll) -> object:
     poll()
     data: dict[str, object] = {}
     for field, value in message.ListFields():
-        if field.message_type:
+        if isinstance(value, Message):
+            data[field.name] = _model_data(value, poll)
+        elif field.message_type:
             data[field.name] = [_model_data(item, poll) for item in value]
         else:
             data[field.name] = list(value) if _is_repeated(value) else value

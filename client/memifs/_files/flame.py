@@ -20,6 +20,7 @@ from memifs._core.model import Model
 from memifs._core.numbers import exact
 from memifs._files.entry import Entry, entry_or_error
 from memifs._files.flame_features import LINEAR, check_transform, transforms_of
+from memifs._files.flame_look import colour_of, style_of
 
 _Homogeneous = NDArray[np.object_]  # an affine map of the plane, as a 3 × 3 matrix of fractions
 
@@ -81,7 +82,9 @@ def _map(
     stretch = np.diag(np.array([linear, linear, 1], dtype=object))
     whole = _affine(xform, "post", place) @ stretch @ _affine(xform, "coefs", place)
     whole = camera @ whole @ camera.T
-    return {"matrix": whole[:2, :2].tolist(), "offset": whole[:2, 2].tolist()}
+    return {"matrix": whole[:2, :2].tolist(), "offset": whole[:2, 2].tolist()} | colour_of(
+        xform, place, notes
+    )
 
 
 def _camera(flame: ElementTree.Element) -> _Homogeneous:
@@ -118,7 +121,7 @@ def _model_data(flame: ElementTree.Element, notes: list[str]) -> dict[str, objec
     if xforms and not visible:
         raise InputError("every transform has opacity 0 or weight 0, or is hidden by soloxform")
     chaos = [[row[j - 1] for j in labels] for row in chaos]
-    data: dict[str, object] = {"maps": maps}
+    data: dict[str, object] = {"maps": maps, "style": style_of(flame, holder, camera, notes)}
     if final := _final_map(holder, camera, notes):
         to_picture = [{"from": "picture", "map": "F", "to": state} for state in visible]
         data |= {"start": ["picture"], "edges": [*_edges(chaos, labels), *to_picture]}

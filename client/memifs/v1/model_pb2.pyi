@@ -35,6 +35,7 @@ class Model(_message.Message):
     EDGES_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     BASE_FIELD_NUMBER: _builtins.int
+    STYLE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     order: _builtins.str
     """How words are read: "address" (the default, outermost map first) or "applied" (in time order)."""
@@ -62,6 +63,8 @@ class Model(_message.Message):
     def base(self) -> _containers.RepeatedCompositeFieldContainer[Global___Map]:
         """In a reduced model, the maps that each map's word is spelt in."""
 
+    @_builtins.property
+    def style(self) -> Global___Style: ...
     def __init__(
         self,
         *,
@@ -74,14 +77,57 @@ class Model(_message.Message):
         edges: _abc.Iterable[Global___Edge] | None = ...,
         start: _abc.Iterable[_builtins.str] | None = ...,
         base: _abc.Iterable[Global___Map] | None = ...,
+        style: Global___Style | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["style", b"style"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allowed", b"allowed", "base", b"base", "edges", b"edges", "forbidden", b"forbidden", "maps", b"maps", "name", b"name", "order", b"order", "start", b"start", "transitions", b"transitions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allowed", b"allowed", "base", b"base", "edges", b"edges", "forbidden", b"forbidden", "maps", b"maps", "name", b"name", "order", b"order", "start", b"start", "style", b"style", "transitions", b"transitions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Model: _TypeAlias = Model  # noqa: Y015
+
+@_typing.final
+class Style(_message.Message):
+    """How a model is drawn where a request does not say. Each field is a render option, as text."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SIZE_FIELD_NUMBER: _builtins.int
+    VIEW_FIELD_NUMBER: _builtins.int
+    COLOR_FIELD_NUMBER: _builtins.int
+    PALETTE_FIELD_NUMBER: _builtins.int
+    BACKGROUND_FIELD_NUMBER: _builtins.int
+    GAMMA_FIELD_NUMBER: _builtins.int
+    BRIGHTNESS_FIELD_NUMBER: _builtins.int
+    size: _builtins.str
+    """"WxH"."""
+    view: _builtins.str
+    """"X0,Y0,X1,Y1"."""
+    color: _builtins.str
+    """This and the rest apply unless the request names a colouring or a palette."""
+    palette: _builtins.str
+    background: _builtins.str
+    gamma: _builtins.str
+    brightness: _builtins.str
+    def __init__(
+        self,
+        *,
+        size: _builtins.str = ...,
+        view: _builtins.str = ...,
+        color: _builtins.str = ...,
+        palette: _builtins.str = ...,
+        background: _builtins.str = ...,
+        gamma: _builtins.str = ...,
+        brightness: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["background", b"background", "brightness", b"brightness", "color", b"color", "gamma", b"gamma", "palette", b"palette", "size", b"size", "view", b"view"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Style: _TypeAlias = Style  # noqa: Y015
 
 @_typing.final
 class Map(_message.Message):
@@ -96,6 +142,8 @@ class Map(_message.Message):
     OFFSET_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
     WORD_FIELD_NUMBER: _builtins.int
+    COLOR_FIELD_NUMBER: _builtins.int
+    COLOR_SPEED_FIELD_NUMBER: _builtins.int
     label: _builtins.str
     """By default the map's place, from "1"."""
     scale: _builtins.str
@@ -104,6 +152,10 @@ class Map(_message.Message):
     weight: _builtins.str
     word: _builtins.str
     """This map as a composition of the base maps."""
+    color: _builtins.str
+    """A colour's name, "#rrggbb", or a place in the palette from 0 to 1."""
+    color_speed: _builtins.str
+    """Its share in a blend with the letters inside it, from 0 to 1."""
     @_builtins.property
     def matrix(self) -> _containers.RepeatedCompositeFieldContainer[Global___Row]: ...
     @_builtins.property
@@ -118,10 +170,12 @@ class Map(_message.Message):
         offset: _abc.Iterable[_builtins.str] | None = ...,
         weight: _builtins.str = ...,
         word: _builtins.str = ...,
+        color: _builtins.str = ...,
+        color_speed: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "matrix", b"matrix", "offset", b"offset", "rotate", b"rotate", "scale", b"scale", "weight", b"weight", "word", b"word"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["color", b"color", "color_speed", b"color_speed", "label", b"label", "matrix", b"matrix", "offset", b"offset", "rotate", b"rotate", "scale", b"scale", "weight", b"weight", "word", b"word"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -42,6 +42,10 @@ class RenderOptions(_message.Message):
     TRANSPARENT_FIELD_NUMBER: _builtins.int
     ANTIALIAS_FIELD_NUMBER: _builtins.int
     FORMAT_FIELD_NUMBER: _builtins.int
+    LOOK_FIELD_NUMBER: _builtins.int
+    PERSPECTIVE_FIELD_NUMBER: _builtins.int
+    GAMMA_FIELD_NUMBER: _builtins.int
+    BRIGHTNESS_FIELD_NUMBER: _builtins.int
     width: _builtins.int
     height: _builtins.int
     address: _builtins.str
@@ -54,9 +58,9 @@ class RenderOptions(_message.Message):
     backend: _builtins.str
     """"auto", "cuda", "native" or "numpy"."""
     color: _builtins.str
-    """"density" or "address"."""
+    """"density", "address", "blend" or "flame"."""
     palette: _builtins.str
-    """"ember", "ocean", "forest", "rose" or "grey"."""
+    """"ember", "ocean", "forest", "rose", "grey", "spectrum", a Matplotlib name, or colours with commas."""
     background: _builtins.str
     """A colour's name, or "#rrggbb"."""
     depth: _builtins.int
@@ -66,6 +70,12 @@ class RenderOptions(_message.Message):
     """Pixels rendered across each pixel of the picture: 1, 2 or 4."""
     format: _builtins.str
     """"png", "npy", "tiff" (pyramidal BigTIFF) or "dzi" (a DeepZoom folder in a zip file)."""
+    look: _builtins.str
+    """For a 3D model, "flat" or "solid"."""
+    perspective: _builtins.float
+    """For a solid, the degrees of the eye's field that the set takes up. 0 is no perspective."""
+    gamma: _builtins.float
+    brightness: _builtins.float
     @_builtins.property
     def view(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """X0, Y0, X1, Y1, as decimals or fractions of any length."""
@@ -93,10 +103,14 @@ class RenderOptions(_message.Message):
         transparent: _builtins.bool = ...,
         antialias: _builtins.int = ...,
         format: _builtins.str = ...,
+        look: _builtins.str = ...,
+        perspective: _builtins.float = ...,
+        gamma: _builtins.float = ...,
+        brightness: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "algorithm", b"algorithm", "angle", b"angle", "antialias", b"antialias", "backend", b"backend", "background", b"background", "color", b"color", "depth", b"depth", "format", b"format", "height", b"height", "palette", b"palette", "samples", b"samples", "seed", b"seed", "transparent", b"transparent", "view", b"view", "width", b"width"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "algorithm", b"algorithm", "angle", b"angle", "antialias", b"antialias", "backend", b"backend", "background", b"background", "brightness", b"brightness", "color", b"color", "depth", b"depth", "format", b"format", "gamma", b"gamma", "height", b"height", "look", b"look", "palette", b"palette", "perspective", b"perspective", "samples", b"samples", "seed", b"seed", "transparent", b"transparent", "view", b"view", "width", b"width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -188,6 +202,7 @@ class RenderReport(_message.Message):
     SECONDS_FIELD_NUMBER: _builtins.int
     BACKEND_NOTE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    SPACE_FIELD_NUMBER: _builtins.int
     backend: _builtins.str
     samples: _builtins.int
     """The points in the view, or the marked pixels."""
@@ -197,6 +212,8 @@ class RenderReport(_message.Message):
     seconds: _builtins.float
     backend_note: _builtins.str
     """Why faster backends were passed over."""
+    space: _builtins.int
+    """The dimension of the model's space, or 0 for an orbit."""
     @_builtins.property
     def view(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -213,10 +230,11 @@ class RenderReport(_message.Message):
         seconds: _builtins.float = ...,
         backend_note: _builtins.str = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        space: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "backend_note", b"backend_note", "height", b"height", "measure", b"measure", "samples", b"samples", "seconds", b"seconds", "view", b"view", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "backend_note", b"backend_note", "height", b"height", "measure", b"measure", "samples", b"samples", "seconds", b"seconds", "space", b"space", "view", b"view", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

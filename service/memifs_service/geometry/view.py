@@ -21,13 +21,16 @@ def fractions(array: Floats) -> Array:
 
 
 def camera(d: int, angle: Sequence[float]) -> Floats:
-    """The projection to the picture. In 3D, turn about the y axis, then tilt; 0,0 shows x and y."""
-    if d < 3:
-        return np.eye(2)
+    """The projection to the picture."""
+    return np.eye(2) if d < 3 else camera_axes(angle)[:2]
+
+
+def camera_axes(angle: Sequence[float]) -> Floats:
+    """Right, up, and towards the eye. Turn about the y axis, then tilt; 0,0 shows x and y."""
     turn, tilt = np.radians(angle or _DEFAULT_ANGLE)
     right = [np.cos(turn), 0, -np.sin(turn)]
     up = [-np.sin(turn) * np.sin(tilt), np.cos(tilt), -np.cos(turn) * np.sin(tilt)]
-    return np.array([right, up]).round(_CAMERA_DECIMALS)
+    return np.array([right, up, np.cross(right, up)]).round(_CAMERA_DECIMALS)
 
 
 def read_view(view: Sequence[str]) -> Box:

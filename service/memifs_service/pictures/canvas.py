@@ -12,10 +12,11 @@ from numpy.typing import DTypeLike
 from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
-from memifs_service.backends.calls.chaos import SPARE_CELLS, Counters
+from memifs_service.backends.calls.chaos import SPARE_CELLS, WHITE_SUM, Counters
 from memifs_service.backends.calls.record import Buffer
 from memifs_service.backends.calls.shade import STRIP_ROWS
-from memifs_service.colours import ADDRESS_COLOURS
+from memifs_service.backends.calls.solid import LIGHT_LEVELS
+from memifs_service.colours import ADDRESS_COLOURS, BLENDS
 from memifs_service.geometry.maps import Maps
 from memifs_service.geometry.view import Box, fractions, read_view
 
@@ -64,7 +65,8 @@ class Tile:
 class Canvas:
     """With anti-aliasing, these pixels are finer than the picture's. A 1D model has one row.
 
-    There is a layer of counters for each colour.
+    There is a layer of counters for each colour. But where a sample adds a `unit` of more than 1,
+    there are four: red, green, blue, and what they lack of white.
     """
 
     width: int
@@ -72,13 +74,19 @@ class Canvas:
     layers: int
     view: Box
     is_line: bool = False
+    unit: int = 1
 
     @staticmethod
     def of(options: RenderOptions, d: int, letters: int) -> Canvas:
         fine = options.antialias
         layers = min(letters, len(ADDRESS_COLOURS)) if options.color == "address" else 1
+        unit = 1
+        if options.format != "npy" and options.look == "solid":
+            layers, unit = 4, 3 * (LIGHT_LEVELS - 1)
+        elif options.color in BLENDS:
+            layers, unit = 4, WHITE_SUM
         height = 1 if d == 1 else options.height * fine
-        return Canvas(options.width * fine, height, layers, read_view(options.view), d == 1)
+        return Canvas(options.width * fine, height, layers, read_view(options.view), d == 1, unit)
 
     @property
     def size(self) -> tuple[int, int]:

@@ -13,13 +13,13 @@ from memifs_service.arrays import Array
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.shade import STRIP_ROWS, finished
 from memifs_service.cancellation import checkpoint
-from memifs_service.colours import background_colour
+from memifs_service.colours import PALETTES, background_colour
 from memifs_service.parallel import in_parallel
 from memifs_service.pictures import png
 from memifs_service.pictures.aggregate import Aggregate
 from memifs_service.pictures.pyramid import write_pyramid
 from memifs_service.pictures.shade import Shader
-from memifs_service.pictures.tone import Tones, histogram_of
+from memifs_service.pictures.tone import Inking, Tones, histogram_of
 
 _BANDS_AT_ONCE = 8  # so that memory does not grow with the number of cores
 _BAND_BYTES = 1 << 21  # long enough to outweigh a band's launches, and short enough for the cache
@@ -35,6 +35,7 @@ class Encoder:
     options: RenderOptions
     backend: Backend
     threads: int
+    inking: Inking
 
     def write(self, path: Path, recipe: str) -> Iterator[float]:
         if self.options.format == "npy":
@@ -50,7 +51,7 @@ class Encoder:
     def _write_npy(self, path: Path) -> Iterator[float]:
         """Blank strips are not written, which leaves holes in the file."""
         width, height = self.options.width, self.options.height
-        is_marks = self.options.algorithm == "deterministic"
+        is_marks = self.options.algorithm == "deterministic" or self.options.look == "solid"
         dtype = np.dtype("u1" if is_marks else f"<u{max(4, self.aggregate.count_bytes())}")
         header = {"descr": dtype.str, "fortran_order": False, "shape": (height, width)}
         with path.open("wb") as file:
@@ -83,7 +84,7 @@ class Encoder:
 
     def _write_png(self, path: Path, recipe: str) -> Iterator[float]:
         aggregate, options, fine = self.aggregate, self.options, self.options.antialias
-        shader = Shader(self.backend, aggregate.canvas, options, aggregate.histogram())
+        shader = Shader(self.backend, aggregate.canvas, options, aggregate.histogram(), self.inking)
         is_line, height = aggregate.canvas.is_line, options.height * fine
         plain_row = shader.rows(aggregate.band(0, 1), 0, 1)[0] if is_line else shader.blank_row
         step = STRIP_ROWS * max(1, _BAND_BYTES // (len(plain_row) * fine * STRIP_ROWS))
@@ -111,7 +112,10 @@ class Encoder:
 def preview(counts: Array, options: RenderOptions) -> bytes:
     """A small PNG of some counts, which are too few to be worth a backend."""
     counts = counts.repeat(_LINE_PREVIEW_ROWS, axis=0) if len(counts) == 1 else counts
-    look = RenderOptions(palette=options.palette, background=options.background)
+    look = RenderOptions(
+        palette=options.palette if options.palette in PALETTES else "ember",
+        background=options.background,
+    )
     tones = Tones.of(look, histogram_of(counts), 1)
     places = np.minimum((counts + (1 << tones.shift) - 1) >> tones.shift, len(tones.inks) - 1)
     pixels = finished(tones.inks, background_colour(options.background), 3, 1)[places]

@@ -15,10 +15,10 @@ from memifs_service.backends.calls.shade import (
     ToneCurve,
     finished,
 )
-from memifs_service.colours import ADDRESS_COLOURS, background_colour
+from memifs_service.colours import background_colour
 from memifs_service.pictures.canvas import Canvas
 from memifs_service.pictures.strips import Strips
-from memifs_service.pictures.tone import Tones
+from memifs_service.pictures.tone import Inking, Tones
 
 
 class Shader:
@@ -28,20 +28,25 @@ class Shader:
     """
 
     def __init__(
-        self, backend: Backend, canvas: Canvas, options: RenderOptions, histogram: Ints
+        self,
+        backend: Backend,
+        canvas: Canvas,
+        options: RenderOptions,
+        histogram: Ints,
+        inking: Inking,
     ) -> None:
         self._backend, self._layers = backend, canvas.layers
         self._across = options.antialias
         self._down = 1 if canvas.is_line else options.antialias
         self._format = (4 if options.transparent else 3, options.depth // 8)
 
-        tones = Tones.of(options, histogram, canvas.layers)
+        tones = Tones.of(options, histogram, canvas.layers, inking.exposure)
         inks = tones.inks.astype(np.float32)
         background = np.append(background_colour(options.background), 1).astype(np.float32)
         pixels = finished(inks, background, *self._format)
         words = np.zeros((len(pixels), 8), np.uint8)
         words[:, : pixels.shape[1]] = pixels
-        colours = np.c_[ADDRESS_COLOURS, np.ones(len(ADDRESS_COLOURS))].astype(np.float32)
+        colours = np.c_[inking.colours, np.ones(len(inking.colours))].astype(np.float32)
         self.blank_row = np.append(np.uint8(0), np.tile(pixels[0], canvas.width // self._across))
 
         tables = inks, words.view(np.uint64)[:, 0], colours, background, self.blank_row

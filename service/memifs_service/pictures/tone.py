@@ -1,6 +1,6 @@
 """The tone curve, from counts to colours. One serves the whole picture, so tiles leave no seams."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,7 +8,13 @@ from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.calls.record import log_bin
 from memifs_service.backends.calls.shade import TONE_BIN_BITS, TONE_BINS
-from memifs_service.colours import PALETTES, background_colour, from_hex
+from memifs_service.colours import (
+    ADDRESS_COLOURS,
+    PALETTES,
+    background_colour,
+    colours_at,
+    palette_stops,
+)
 
 _BINS_PER_OCTAVE = 8  # finer than the eye can tell in the curve that follows from them
 _OCTAVES = 64
@@ -23,6 +29,9 @@ _MARK_LEVEL = 0.75  # the deterministic algorithm's one brightness
 _FAINTEST_COVERAGE = 0.55  # so that a single sample shows
 _ADDRESS_COVERAGE = (0.3, 0.85)  # at level 0, and its rise with the level
 _PAPER_SHADE, _DARKEST_INK = 0.9, 1 / 3  # on a light background, more ink is darker
+# flam3's: its default gamma and brightness, a factor in its light, and its gamma_threshold.
+_FLAME_DEFAULT, _FLAME_GAIN, _FLAME_TOE = 4, 268 / 256, 0.01
+_FLAME_RANGE = 1 << 13  # times a faint count. A longer table would be too coarse for the faint.
 
 
 def _coarse_bins() -> Ints:
@@ -55,22 +64,63 @@ class Tones:
     inks: Floats
 
     @staticmethod
-    def of(options: RenderOptions, histogram: Ints, layers: int) -> "Tones":
+    def of(options: RenderOptions, histogram: Ints, layers: int, exposure: float = 1) -> "Tones":
+        """With several layers, an ink's colour is the gain on theirs.
+
+        `exposure` is as in `Inking`.
+        """
+        if options.look == "solid":  # whose light is in its layers
+            return Tones(0, np.array([[0.0] * 4, [1.0] * 4]))
+        if options.color == "flame":
+            return _as_flam3(options, histogram, exposure)
         if options.algorithm == "deterministic":  # marks in two layers are no brighter than one
             shift, level = 0, np.array([0, _MARK_LEVEL])
         else:
             shift, level = _levels(histogram)
+        level = adjusted(level, options)
+        floor, rise = (_FAINTEST_COVERAGE, 1) if layers == 1 else _ADDRESS_COVERAGE
+        alpha = np.minimum(floor + rise * level, 1) * (level > 0)
         if layers > 1:
-            alpha = _ADDRESS_COVERAGE[0] + _ADDRESS_COVERAGE[1] * level
-        else:
-            alpha = _FAINTEST_COVERAGE + level
-        alpha = np.minimum(alpha, 1) * (level > 0)
-        stops = from_hex(PALETTES[options.palette])
-        if background_colour(options.background).mean() > 0.5:
+            return Tones(shift, np.stack([alpha] * 4, axis=1))
+        stops = palette_stops(options.palette)
+        if options.palette in PALETTES and background_colour(options.background).mean() > 0.5:
             stops = np.vstack([stops[-2::-1], stops[0] * _DARKEST_INK]) * _PAPER_SHADE
-        ramp = np.linspace(0, 1, len(stops))
-        colour = [np.interp(level, ramp, channel) * alpha for channel in stops.T]
-        return Tones(shift, np.stack([*colour, alpha], axis=1))
+        return Tones(shift, np.c_[colours_at(stops, level) * alpha[:, None], alpha])
+
+
+@dataclass(frozen=True)
+class Inking:
+    """What shading needs to know of the model: the `colours` of the layers, and for a flame, the
+    `exposure`, which turns a count into the measure's density in the model's own units of area.
+    """
+
+    colours: Floats = field(default_factory=lambda: ADDRESS_COLOURS)
+    exposure: float = 1.0
+
+
+def adjusted(level: Floats, options: RenderOptions) -> Floats:
+    """Levels from 0 to 1, after the options' brightness and gamma."""
+    return np.minimum(level * (options.brightness or 1), 1) ** (1 / (options.gamma or 1))
+
+
+def _as_flam3(options: RenderOptions, histogram: Ints, exposure: float) -> Tones:
+    """The light is brightness · log(1 + density), to the power 1/gamma (Draves and Reckase, 2003).
+
+    That is straightened near 0, so that stray points stay faint. It may pass 1, and burn to white.
+    """
+    peak = 2 ** ((np.flatnonzero(histogram).max(initial=0) + 1) / _BINS_PER_OCTAVE)
+    faint = 2 ** (np.searchsorted(histogram.cumsum(), _FAINT * histogram.sum()) / _BINS_PER_OCTAVE)
+    shift, counts = _table_up_to(min(peak, faint * _FLAME_RANGE))
+    light = (options.brightness or _FLAME_DEFAULT) * _FLAME_GAIN * np.log1p(counts * exposure)
+    power, straight = 1 / (options.gamma or _FLAME_DEFAULT), np.maximum(1 - light / _FLAME_TOE, 0)
+    gain = straight * light * _FLAME_TOE ** (power - 1) + (1 - straight) * light**power
+    return Tones(shift, np.stack([gain, gain, gain, np.minimum(gain, 1)], axis=1))
+
+
+def _table_up_to(peak: float) -> tuple[int, Floats]:
+    """A table's shift, and the count at each of its places."""
+    shift = max(0, int(peak).bit_length() - _TABLE_BITS)
+    return shift, np.ldexp(np.arange((int(peak) >> shift) + 2.0), shift)
 
 
 def _levels(histogram: Ints) -> tuple[int, Floats]:
@@ -84,6 +134,5 @@ def _levels(histogram: Ints) -> tuple[int, Floats]:
     peak = min(peak, _MOST_OVER_BRIGHT * bright)
     peak *= max(1.0, _HEADROOM * (faint / peak) ** _HEADROOM_POWER)
     knee = np.clip(faint, peak * _KNEE_RANGE[0], peak * _KNEE_RANGE[1])
-    shift = max(0, int(peak).bit_length() - _TABLE_BITS)
-    counts = np.arange((int(peak) >> shift) + 2) * 2.0**shift
+    shift, counts = _table_up_to(peak)
     return shift, np.minimum(np.log1p(counts / knee) / np.log1p(peak / knee), 1)

@@ -9,12 +9,22 @@ import numpy as np
 from memifs._core.limits import check_limit
 from memifs_service.arrays import Bools
 from memifs_service.backends.backend import Backend
-from memifs_service.backends.calls.chaos import Counters, Plot, ShareSamples, StampRule, loose
-from memifs_service.backends.calls.descent import Inheritance, Pieces, Spans
+from memifs_service.backends.calls.chaos import (
+    Counters,
+    Plot,
+    PlotColours,
+    ShareSamples,
+    StampRule,
+    loose,
+)
+from memifs_service.backends.calls.descent import Inheritance, Pieces, Spans, Tree
+from memifs_service.backends.calls.record import Buffer
+from memifs_service.backends.calls.walk import TintPool
 from memifs_service.backends.scene import Scene
 from memifs_service.pictures.canvas import Tile
 from memifs_service.rendering import survey
 from memifs_service.rendering.plan import Painter, Plan, Progress, Setup, first_steps
+from memifs_service.rendering.tints import Tints
 from memifs_service.rendering.zoom import first_pieces
 
 _WIDEST_STAMP = 96  # a piece this many pixels across is counted within the first-level cache
@@ -24,6 +34,9 @@ _NARROW_COUNTER_LIMIT = 2**32 - 1
 # Threads share up to 8 tiles of 16 million samples. Longer renders get a tile for every few
 # seconds of work, since a tile is what a job keeps, and what a cluster hands out.
 _SHORT_TILE_SAMPLES, _MOST_SHORT_TILES, _LONG_TILE_SAMPLES = 1 << 24, 8, 1 << 31
+# With tints, a pixel takes eight times the bytes, and a sample about that much longer.
+_TINTED_TILE, _TINTED_COST = (512, 256), 8
+_TINT_STEPS = 24  # letters. With a speed of 0.2, the rest have half a percent of the colour.
 _THINNED = (
     "more slivers cross this view than can be followed, so a fair random choice of them is drawn"
 )
@@ -51,7 +64,8 @@ def plan_chaos(setup: Setup, samples: int, backend: Backend) -> Plan:
         check_limit("samples", planned / 2, "the view would need {} points")
         rule = StampRule(bits, _WIDEST_STAMP, _FEW_SAMPLES, _LONGEST_REACH)
         short = min(samples // _SHORT_TILE_SAMPLES, _MOST_SHORT_TILES)
-        tiles = canvas.tiles(short + samples // _LONG_TILE_SAMPLES)
+        count = short + samples // _LONG_TILE_SAMPLES
+        tiles = canvas.tiles(count, _TINTED_TILE) if setup.tints else canvas.tiles(count)
 
         def may_split(pieces: Pieces, spans: Spans) -> Bools:
             return ~rule.allows(pieces, spans) & (spans.size > _WIDEST_STAMP)
@@ -61,7 +75,7 @@ def plan_chaos(setup: Setup, samples: int, backend: Backend) -> Plan:
         rule, tiles = StampRule(bits, math.inf, 0, math.inf), canvas.few_tiles()
         check_limit("unbounded_samples", planned * len(tiles), "these maps would need {} points")
         low, high = loose(pieces.spans(scene.tree))
-    painter = ChaosPainter(scene, canvas.layers, rule, setup.seed, samples / planned)
+    painter = ChaosPainter(scene, canvas.layers, rule, setup.seed, samples / planned, setup.tints)
     warnings = tuple(sorted(notes))
     return Plan(canvas, tiles, painter, pieces, low, high, scene.measure.name, samples, warnings)
 
@@ -75,6 +89,7 @@ class ChaosPainter(Painter):
     rule: StampRule
     seed: int
     share_in_view: float
+    tints: Tints | None
 
     def prepare(self, backend: Backend, threads: int) -> None:
         self.scene.pool(backend, self.rule.pool_bits, self.seed, threads)
@@ -83,11 +98,35 @@ class ChaosPainter(Painter):
         tree = self.scene.tree_on(backend)
         pool = self.scene.pool(backend, self.rule.pool_bits, self.seed)
         could_wrap = pieces.weight.sum() > _NARROW_COUNTER_LIMIT
-        counters = tile.blank_counters(backend, self.layers, np.uint64 if could_wrap else np.uint32)
-        action, plotted = ShareSamples(counters, self.rule, backend.limits.samples), 0
+        kind = np.uint64 if could_wrap or self.tints else np.uint32
+        counters, most, palette = (
+            tile.blank_counters(backend, self.layers, kind),
+            backend.limits.samples,
+            None,
+        )
+        if self.tints:
+            (tree, palette), most = self.tints.on(backend, tree), most // _TINTED_COST
+            pool_tints = self._pool_tints(backend, tree)
+        action, plotted = ShareSamples(counters, self.rule, most, palette), 0
         for done in backend.descend(tree, action, backend.upload(pieces.to_rows()), 2):
             if len(stamps := done.leaves):
-                backend.launch(Plot(tree.d, stamps, pool, pool.shape[1], counters), len(stamps))
+                plot = Plot(tree.d, stamps, pool, pool.shape[1], counters)
+                backend.launch(
+                    PlotColours(plot, pool_tints, palette) if self.tints else plot, len(stamps)
+                )
                 tell(int(plotted * self.share_in_view))
                 plotted += done.samples
         return counters
+
+    def _pool_tints(self, backend: Backend, tree: Tree) -> Buffer:
+        assert self.tints
+        bits, walkers = self.rule.pool_bits, self.scene.measure.graph.size << self.rule.pool_bits
+
+        def walk() -> tuple[Buffer]:
+            tints = backend.empty((walkers,), np.uint64)
+            backend.launch(TintPool(tree, _TINT_STEPS, bits, self.seed, tints), walkers)
+            return (tints,)
+
+        return backend.resident(
+            (self.scene.key, bits, self.seed, self.tints.letters.tobytes()), walk
+        )[0]

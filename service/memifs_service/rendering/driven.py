@@ -40,6 +40,8 @@ def driven_render(
     """With no `model`, each symbol has its own cell of the unit square."""
     if model is None and not options.address:
         options = replace(options, view=options.view or ("0", "0", "1", "1"))
+    if options.look == "solid":
+        raise InputError("a driven IFS is drawn flat")
     system = System(Model((model or corner_model(symbols.alphabet)).maps))
     rate = float(system.maps.norms().max())
     if rate > _SLOWEST_DRIVEN:

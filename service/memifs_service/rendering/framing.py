@@ -14,7 +14,8 @@ from memifs_service.backends.fallback import NumpyBackend
 from memifs_service.backends.scene import Scene, chaos_scene
 from memifs_service.geometry.extent import reach
 from memifs_service.geometry.tolerances import TINY
-from memifs_service.geometry.view import Box, camera, fractions, read_view
+from memifs_service.geometry.view import Box, camera, camera_axes, fractions, read_view
+from memifs_service.pictures.lens import Lens
 from memifs_service.rendering.options import checked, framed
 from memifs_service.rendering.zoom import FixedPoint
 from memifs_service.system import System
@@ -28,6 +29,9 @@ _SLOW_RATE, _SPIKE_MARGIN = 0.9, 0.12  # chosen by eye, on Fractint's collection
 _SPARE_BITS = 128  # beyond the zoom's, for the rounding of each letter and the pixels of the view
 _MOST_SEARCHED = 1000  # states. For more, their boxes are projected as they are.
 _ACCURACY = 1e-3  # of a search, as a share of the set: well inside the view's margin
+# In perspective, points seldom reach a set's corners, and a piece off the axis is seen from the
+# side.
+_CORNER_MARGIN, _OBLIQUE_MARGIN = 0.02, Fraction(1, 8)
 _POINT_SIZE = 1e-10  # as a share of the frame. A view of less would show only rounding.
 
 
@@ -40,6 +44,8 @@ def with_view(
         around = _address_box(system, scene, camera(d, options.angle), options)
     elif not options.view:
         around = _whole_box(system, scene, camera(d, options.angle), backend)
+        if options.perspective:
+            around = _whole_box_in_perspective(scene, options, backend)
     return framed(options, d, around)
 
 
@@ -69,6 +75,26 @@ def _whole_box(system: System, scene: Scene, camera: Floats, backend: Backend) -
     return _placed_box(low, high, scene, origin, scene.placement.unit)
 
 
+def _whole_box_in_perspective(scene: Scene, options: RenderOptions, backend: Backend) -> Box:
+    lens = Lens.of(scene, options)
+    points = (_some_points(scene, np.eye(3), backend) - scene.origin) / scene.radius
+    seen = points @ (lens.frame / scene.placement.unit).astype(float).T
+    seen = seen[:, :2] / (1 - seen[:, 2:] * float(lens.nearness * scene.placement.unit))
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    margin = _CORNER_MARGIN * (high - low).max()
+    return _placed_box(low - margin, high + margin, scene, lens.centre[:2], scene.placement.unit)
+
+
+def share_in_view(scene: Scene, options: RenderOptions, backend: Backend) -> float:
+    """An estimate of the measure of the view."""
+    axes = camera(scene.d, options.angle)
+    origin = fractions(axes) @ scene.placement.in_model(np.zeros(scene.d))
+    corners = (np.array(read_view(options.view)).reshape(2, 2) - origin) / scene.placement.unit
+    low, high = np.clip(corners, -1 / TINY, 1 / TINY).astype(float)
+    points = _some_points(scene, axes, backend)
+    return max(float(((low <= points) & (points <= high)).all(axis=1).mean()), 1 / _POINTS)
+
+
 def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOptions) -> Box:
     """The box of the piece with the options' address, whose map is composed in long integers."""
     address = options.address
@@ -78,7 +104,8 @@ def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOp
     state = read(system.automaton, word)
     if state < 0:
         raise InputError(f"the address {quoted(address)} is empty: the rules forbid it")
-    if options.algorithm == "chaos" and any(system.model.maps[i].weight == 0 for i in word):
+    is_sampled = options.algorithm == "chaos" and options.look != "solid"
+    if is_sampled and any(system.model.maps[i].weight == 0 for i in word):
         raise InputError(
             f"the address {quoted(address)} has weight zero, so only the deterministic "
             "algorithm can draw it"
@@ -95,7 +122,16 @@ def _address_box(system: System, scene: Scene, camera: Floats, options: RenderOp
     low, high = _projected_box(
         system, system.automaton, np.array([state]), (linear / scale).astype(float)
     )
-    return _placed_box(low, high, scene, fractions(camera) @ origin + unit * offset, unit * scale)
+    box = _placed_box(low, high, scene, fractions(camera) @ origin + unit * offset, unit * scale)
+    if not options.perspective:
+        return box
+    inside = fractions(system.extent(system.automaton).centre[state])
+    middle = origin + unit * (piece.linear[0] @ inside + piece.offset[0]) / (1 << fixed.bits)
+    depth = (fractions(camera_axes(options.angle)) @ middle)[2]
+    slack = max(box[2] - box[0], box[3] - box[1]) * _OBLIQUE_MARGIN
+    corners = [[box[0] - slack, box[1] - slack, depth], [box[2] + slack, box[3] + slack, depth]]
+    (x0, y0), (x1, y1) = Lens.of(scene, options).projected(np.array(corners))
+    return x0, y0, x1, y1
 
 
 def _projected_box(

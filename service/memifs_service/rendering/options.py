@@ -8,12 +8,15 @@ import numpy as np
 
 from memifs._core.errors import InputError, one_of
 from memifs._core.limits import check_limit
-from memifs._core.numbers import decimal_text
+from memifs._core.maps import Style
+from memifs._core.numbers import decimal_text, exact, whole_number
 from memifs._core.options import RenderOptions
-from memifs_service.colours import PALETTES, background_colour
+from memifs_service.colours import BLENDS, background_colour, palette_stops
 from memifs_service.geometry.view import Box, read_view
 
 FORMATS = ("png", "npy", "tiff", "dzi")
+_WIDEST_FIELD = 90  # degrees. Nearer than this, the eye would be among the pieces.
+_MOST_GAIN = 1000  # of gamma and brightness, and of their reciprocals
 _DEFAULT_SIDE = 1024
 _MARGIN = Fraction(27, 25)  # the default view leaves 4% of the set's size free on each side
 _FLATTEST = Fraction(1, 8)  # the default picture's short side over its long one, as for a line
@@ -41,8 +44,18 @@ def checked(options: RenderOptions, d: int) -> RenderOptions:
     background_colour(options.background)
     form = one_of(options.format, FORMATS, "format")
     depth = int(one_of(str(options.depth or ""), ("8", "16"), "depth"))
-    fine = int(one_of(str(options.antialias or ""), ("1", "2", "4"), "anti-aliasing"))
-    color = one_of(options.color, ("density", "address"), "color")
+    look = _checked_look(options, d)
+    usual_fine, usual_color = (2, "blend") if look == "solid" else (1, "density")
+    fine = int(one_of(str(options.antialias or usual_fine), ("1", "2", "4"), "anti-aliasing"))
+    color = one_of(options.color or usual_color, ("density", "address", *BLENDS), "color")
+    algorithm = one_of(options.algorithm, ("chaos", "deterministic"), "algorithm")
+    if color in BLENDS and look == "flat" and algorithm != "chaos" and form != "npy":
+        raise InputError(f"the color '{color}' needs the chaos game")
+    palette = options.palette or ("spectrum" if color == "blend" and look == "flat" else "ember")
+    palette_stops(palette)
+    for name, value in ("gamma", options.gamma), ("brightness", options.brightness):
+        if value and not 1 / _MOST_GAIN <= value <= _MOST_GAIN:
+            raise InputError(f"the {name} must be from {1 / _MOST_GAIN} to {_MOST_GAIN:,}")
     if form == "dzi" and depth == 16:
         raise InputError("DeepZoom tiles have 8 bits; for 16, write a PNG or TIFF")
     return replace(
@@ -51,9 +64,58 @@ def checked(options: RenderOptions, d: int) -> RenderOptions:
         depth=depth,
         antialias=1 if form == "npy" else fine,
         color="density" if form == "npy" else color,
-        palette=one_of(options.palette, PALETTES, "palette"),
-        algorithm=one_of(options.algorithm, ("chaos", "deterministic"), "algorithm"),
+        palette=palette,
+        algorithm=algorithm,
+        look=look,
     )
+
+
+def _checked_look(options: RenderOptions, d: int) -> str:
+    look = one_of(options.look, ("flat", "solid"), "look")
+    if look == "solid" and d < 3:
+        raise InputError(f"a solid needs a model in 3D, and this one is in {d}D")
+    if not 0 <= options.perspective <= _WIDEST_FIELD:
+        raise InputError(f"the perspective is from 0 to {_WIDEST_FIELD} degrees")
+    if options.perspective and look != "solid":
+        raise InputError("a perspective needs the look 'solid'")
+    return look
+
+
+def with_style(options: RenderOptions, style: Style | None) -> RenderOptions:
+    """Fill in from a model's style what the options leave open. Counts take no notice of it."""
+    if style is None or options.format == "npy":
+        return options
+    is_chaos = options.algorithm in ("", "chaos")
+    if not (options.color or options.palette) and (is_chaos or style.color not in BLENDS):
+        options = replace(
+            options,
+            color=style.color,
+            palette=style.palette,
+            background=options.background or style.background,
+            gamma=options.gamma or _number(style.gamma, "gamma"),
+            brightness=options.brightness or _number(style.brightness, "brightness"),
+        )
+    if options.view or options.address:
+        return options
+    if style.size and not options.width:
+        width, _, height = style.size.partition("x")
+        options = replace(
+            options,
+            width=whole_number(width, "the style's size"),
+            height=whole_number(height or width, "the style's size"),
+        )
+    if not style.view or options.angle:
+        return options
+    x0, y0, x1, y1 = read_view(style.view.split(","))
+    if min(options.width, options.height) > 0:
+        pixel = max((x1 - x0) / options.width, (y1 - y0) / options.height)
+        dx, dy = (pixel * options.width - (x1 - x0)) / 2, (pixel * options.height - (y1 - y0)) / 2
+        x0, y0, x1, y1 = x0 - dx, y0 - dy, x1 + dx, y1 + dy
+    return replace(options, view=tuple(map(decimal_text, (x0, y0, x1, y1))))
+
+
+def _number(text: str, name: str) -> float:
+    return float(min(exact(text or 0, f"the style's {name}"), Fraction(_MOST_GAIN + 1)))
 
 
 def _check_size(width: int, height: int, fine: int) -> None:

@@ -52,6 +52,8 @@ def orbit_render(
 ) -> Render:
     if options.algorithm != "chaos":
         raise InputError("an orbit has no deterministic algorithm")
+    if canvas.unit > 1:
+        raise InputError("an orbit is drawn flat, and coloured by density or by address")
     check_limit(
         "decoded_pixels", canvas.width * canvas.height, "the orbit's picture would have {} pixels"
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -15,11 +15,13 @@ from memifs._core.errors import InputError
 from memifs_service.arrays import Bools, Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import Counters, loose, meets
-from memifs_service.backends.calls.descent import Inheritance, Pieces, Spans
+from memifs_service.backends.calls.descent import Inheritance, Pieces, Spans, Tree
 from memifs_service.backends.scene import Scene
 from memifs_service.cancellation import checkpoint
 from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.pictures.strips import PaintedTile, pack
+from memifs_service.pictures.tone import Inking
+from memifs_service.rendering.tints import Tints
 from memifs_service.system import System
 
 # The host makes this many pieces for each tile, which lets a GPU start with many threads, and shows
@@ -38,6 +40,15 @@ class Setup:
     canvas: Canvas
     camera: Floats
     seed: int = 0
+    tints: Tints | None = None
+    # Whether a blend starts at the address's first letter, and not at the first that divides the
+    # view.
+    tints_all: bool = False
+
+    @property
+    def tree(self) -> Tree:
+        """The scene's, on the host, with any tints."""
+        return replace(self.scene.tree, tints=self.tints.letters if self.tints else None)
 
 
 class Painter(ABC):
@@ -81,6 +92,7 @@ class Plan:
     measure: str
     samples: int = 0
     warnings: tuple[str, ...] = ()
+    inking: Inking = field(default_factory=Inking)
 
     def fingerprint(self) -> str:
         """Tiles from plans with the same fingerprint fit together."""
@@ -109,7 +121,7 @@ def first_steps(
     may_split: Callable[[Pieces, Spans], Bools],
 ) -> tuple[Pieces, Floats, Floats]:
     """Take once the steps that every tile would take. Gives the pieces, and their corners."""
-    tree, done = setup.scene.tree, []
+    tree, done = setup.tree, []
     room = min(_PIECES_FOR_A_TILE * len(tiles), _MOST_PIECES)
     while True:
         checkpoint()
@@ -124,5 +136,9 @@ def first_steps(
         pieces = pieces.children(tree, how)
 
 
+class MissedError(InputError):
+    """Nothing of the set is in the view."""
+
+
 def missed() -> InputError:
-    return InputError("the view misses the attractor: no part of the set lies inside it")
+    return MissedError("the view misses the attractor: no part of the set lies inside it")

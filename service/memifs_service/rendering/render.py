@@ -5,14 +5,19 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from memifs._core.options import RenderOptions
 from memifs._core.results import RenderReport
 from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.chaos import WHITE_SUM
 from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.scene import chaos_scene, even_scene
+from memifs_service.colours import ADDRESS_COLOURS
 from memifs_service.geometry.view import camera
 from memifs_service.parallel import side_by_side
 from memifs_service.pictures.aggregate import Aggregate, DeviceAggregate
@@ -20,10 +25,12 @@ from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.pictures.encode import Encoder
 from memifs_service.pictures.recipe import recipe
 from memifs_service.pictures.stored import StoredAggregate, TileEncoder, TileRows
+from memifs_service.pictures.tone import Inking
 from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
-from memifs_service.rendering.options import checked
-from memifs_service.rendering.plan import Painter, Plan, Setup
+from memifs_service.rendering.options import checked, with_style
+from memifs_service.rendering.plan import MissedError, Painter, Plan, Setup
+from memifs_service.rendering.tints import CHANNELS, Tints, address_colours
 from memifs_service.sharing.memory import reserve
 from memifs_service.system import System
 
@@ -36,6 +43,8 @@ _PAINTING_SHARE = 0.75  # of the time, where no samples say better
 # each level.
 _COUNTER_BYTES, _TILE_CELL_BYTES, _THREAD_BYTES = 4, 12, 16 << 20
 _COLUMN_BYTES = {"png": 1024, "npy": 256, "tiff": 8192, "dzi": 8192}
+_DENSEST = Fraction(10**100)  # pixels to a unit of area, for a flame. It is all white long before.
+_OWN_VIEW_MISSES = "the model's own view misses the set, so the whole set is shown"
 Work = Iterator[tuple[Tile, Pieces]]
 # Paints tiles somewhere else, and names the backend that painted each.
 Remote = Callable[[Painter, Work, TileEncoder], Iterable[tuple[TileRows, str]]]
@@ -49,29 +58,21 @@ class Render:
     plan: Plan
     backend: Backend
     recipe: str = ""
+    space: int = 0
     _began: float = field(default_factory=time.monotonic)
     _painted_by: set[str] = field(default_factory=set)
 
     @staticmethod
     def of(system: System, options: RenderOptions, backend: Backend) -> Render:
-        began, d = time.monotonic(), system.maps.d
-        options = checked(options, d)
-        is_chaos = options.algorithm == "chaos"
-        drawn, notes = _without_symmetries(system, options)
-        if not is_chaos:
-            drawn.descending("the deterministic algorithm")
-        scene = chaos_scene(drawn) if is_chaos else even_scene(drawn)
-        options = framing.with_view(drawn, scene, options, backend)
-        canvas = Canvas.of(options, d, len(drawn.maps))
-        setup = Setup(drawn, scene, canvas, camera(d, options.angle), options.seed)
-        if is_chaos:
-            plan = plan_chaos(setup, options.samples, backend)
-        else:
-            from memifs_service.rendering.cover import plan_cover  # most renders start without it
-
-            plan = plan_cover(setup)
-        plan = replace(plan, warnings=notes + plan.warnings)
-        return Render(options, plan, backend, recipe(options, system), began)
+        began, style = time.monotonic(), system.model.style
+        try:
+            options, plan = _planned(system, with_style(options, style), backend)
+        except MissedError:
+            if not (style and style.view) or options.view or options.address:
+                raise
+            options, plan = _planned(system, with_style(options, replace(style, view="")), backend)
+            plan = replace(plan, warnings=(*plan.warnings, _OWN_VIEW_MISSES))
+        return Render(options, plan, backend, recipe(options, system), system.maps.d, began)
 
     def scratch_aggregate(self, folder: Path, *, for_cluster: bool) -> Aggregate:
         canvas = self.plan.canvas
@@ -91,7 +92,7 @@ class Render:
         yield from (share * done for done in self._paint(aggregate, threads, remote))
         if not any(aggregate.totals().values()):
             raise self.plan.painter.blank()
-        encoder = Encoder(aggregate, self.options, self.backend, threads)
+        encoder = Encoder(aggregate, self.options, self.backend, threads, self.plan.inking)
         yield from (share + (1 - share) * done for done in encoder.write(path, self.recipe))
 
     def _peak_bytes(self, aggregate: Aggregate, threads: int) -> int:
@@ -104,7 +105,7 @@ class Render:
 
     def _paint(self, aggregate: Aggregate, threads: int, remote: Remote | None) -> Iterator[float]:
         plan, finished = self.plan, aggregate.totals()
-        progress = _Progress(plan.samples, sum(1 for _ in plan.work()), finished)
+        progress = _Progress(plan.samples, plan.canvas.unit, sum(1 for _ in plan.work()), finished)
         todo = ((t, plan.pieces[places]) for t, places in plan.work() if t.number not in finished)
 
         def paint_here(work: tuple[Tile, Pieces]) -> None:
@@ -128,7 +129,7 @@ class Render:
     def report(self, aggregate: Aggregate, backend_note: str) -> RenderReport:
         return RenderReport(
             backend="+".join(sorted(self._painted_by)) or self.backend.name,
-            samples=sum(aggregate.totals().values()),
+            samples=sum(aggregate.totals().values()) // self.plan.canvas.unit,
             width=self.options.width,
             height=self.options.height,
             view=self.options.view,
@@ -136,16 +137,60 @@ class Render:
             seconds=round(time.monotonic() - self._began, 3),
             backend_note="painted by the cluster" if self._painted_by else backend_note,
             warnings=self.plan.warnings,
+            space=self.space,
         )
 
 
-def _without_symmetries(system: System, options: RenderOptions) -> tuple[System, tuple[str, ...]]:
+def _planned(
+    system: System, options: RenderOptions, backend: Backend
+) -> tuple[RenderOptions, Plan]:
+    """The options with every default filled in, and their plan."""
+    d = system.maps.d
+    options = checked(options, d)
+    is_solid = options.look == "solid"
+    is_chaos = options.algorithm == "chaos" and not is_solid
+    drawn, notes = _without_symmetries(system, options, is_chaos)
+    if not is_chaos:
+        drawn.descending("a solid" if is_solid else "the deterministic algorithm")
+    scene = chaos_scene(drawn) if is_chaos else even_scene(drawn)
+    options = framing.with_view(drawn, scene, options, backend)
+    canvas, colours = Canvas.of(options, d, len(drawn.maps)), ADDRESS_COLOURS
+    if options.color == "address":
+        colours = address_colours(drawn, options)
+        if is_chaos and not np.array_equal(
+            colours, np.resize(colours[: canvas.layers], colours.shape)
+        ):
+            canvas = replace(canvas, layers=4, unit=WHITE_SUM)  # too many for a layer each
+    tints = Tints.of(drawn, options) if is_solid or canvas.unit > 1 else None
+    axes, is_flame = camera(d, options.angle), options.color == "flame"
+    setup = Setup(drawn, scene, canvas, axes, options.seed, tints, tints_all=is_flame)
+    if is_chaos:
+        plan = plan_chaos(setup, options.samples, backend)
+    elif is_solid:
+        from memifs_service.rendering.solid.painter import plan_solid  # most renders start without
+
+        plan = plan_solid(setup, options)
+    else:
+        from memifs_service.rendering.cover import plan_cover
+
+        plan = plan_cover(setup)
+    inking = Inking(CHANNELS if tints else colours)
+    if is_flame and is_chaos:
+        x0, y0, x1, y1 = canvas.view
+        per_area = min(canvas.width * canvas.height / ((x1 - x0) * (y1 - y0)), _DENSEST)
+        share = framing.share_in_view(scene, options, backend) / (options.samples * canvas.unit)
+        inking = replace(inking, exposure=share * float(per_area))
+    return options, replace(plan, warnings=notes + plan.warnings, inking=inking)
+
+
+def _without_symmetries(
+    system: System, options: RenderOptions, is_chaos: bool
+) -> tuple[System, tuple[str, ...]]:
     """The same set and measure with mirrors and turns folded away, and any warnings about that.
 
     An address, and colours by address, need the model's own maps.
     """
-    is_chaos = options.algorithm == "chaos"
-    if system.descends or options.address or (is_chaos and options.color == "address"):
+    if system.descends or options.address or (is_chaos and options.color != "density"):
         return system, ()
     from memifs_service.theory.normal_form import of_set
     from memifs_service.theory.symmetry import without_isometries
@@ -158,9 +203,9 @@ def _without_symmetries(system: System, options: RenderOptions) -> tuple[System,
 class _Progress:
     """The share of the samples that has been plotted, or with no samples, of the tiles."""
 
-    def __init__(self, samples: int, tiles: int, finished: dict[int, int]) -> None:
-        self._samples, self.tiles = samples, tiles
-        self._totals = list(finished.values())
+    def __init__(self, samples: int, unit: int, tiles: int, finished: dict[int, int]) -> None:
+        self._samples, self._unit, self.tiles = samples, unit, tiles
+        self._totals = [each // unit for each in finished.values()]
         self._unfinished: dict[int, int] = {}
         self._told = 0.0
 
@@ -169,7 +214,7 @@ class _Progress:
 
     def finished(self, tile: int, total: int) -> None:
         self._unfinished.pop(tile, 0)
-        self._totals.append(total)
+        self._totals.append(total // self._unit)
 
     def share(self) -> float:
         """It never falls, though points are plotted that then miss their tile."""

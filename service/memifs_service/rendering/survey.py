@@ -24,7 +24,7 @@ _PROBES, _MANY_PROBES = 1 << 16, 1 << 19
 
 def divide_at_edge(setup: Setup, pieces: Pieces, thin: Thinning) -> tuple[Pieces, Pieces]:
     """The pieces wholly in the view, and those on its edge, split until they hardly matter."""
-    tree, size = setup.scene.tree, setup.canvas.size
+    tree, size = setup.tree, setup.canvas.size
     inside, mass_inside = [], 0.0
     while True:
         checkpoint()

@@ -16,6 +16,7 @@ from memifs._core.limits import check_limit
 from memifs_service.arrays import Array, Bools, Columns, Floats, Ints, mix, uniform
 from memifs_service.backends.calls.chaos import meets
 from memifs_service.backends.calls.descent import Inheritance, Pieces
+from memifs_service.backends.calls.tint import NO_TINT, tinted
 from memifs_service.cancellation import checkpoint
 from memifs_service.geometry.maps import Maps, times
 from memifs_service.geometry.tolerances import TINY
@@ -30,7 +31,7 @@ _BOX_BITS = 52  # after the point: all that a double in [-1, 1] has
 _BOX_SLACK = 1e-9  # the boxes were found in doubles, so they are widened a little
 _FEW_PIECES = 200  # with fewer, the exact test for slivers costs more than it saves
 _MOST_CHILDREN, _LEAST_KEPT = 8000, 64  # a generation of so many takes some hundredths of a second
-_COLOUR_SIZE = 1.5  # views. The letters that follow a piece this small are those that divide it.
+COLOUR_SIZE = 1.5  # views. The letters that follow a piece this small are those that divide it.
 _MOST_UNCOLOURED = 1 << 17  # pieces, which take the host 12 MiB
 # Told that there are too many pieces to follow, before a random choice is made of them.
 Thinning = Callable[[], None]
@@ -75,6 +76,7 @@ class _LongPieces(Columns):
     offset: Array
     state: Ints
     key: Array
+    tint: Array
     log_mass: Floats
 
     def children(self, setup: Setup, fixed: FixedPoint, maps: Maps) -> "_LongPieces":
@@ -84,14 +86,19 @@ class _LongPieces(Columns):
         composed = fixed.after(Maps(outer.linear, outer.offset), maps[measure.graph.letter[edge]])
         key = mix(outer.key + edge.astype(np.uint64))
         log_mass = outer.log_mass + np.log(measure.chance[edge])
+        tint = outer.tint
+        if setup.tints and setup.tints_all:
+            tint = tinted(tint, setup.tints.letters[measure.graph.letter[edge]])
         return _LongPieces(
-            composed.linear, composed.offset, measure.graph.target[edge], key, log_mass
+            composed.linear, composed.offset, measure.graph.target[edge], key, tint, log_mass
         )
 
     def in_doubles(self, unit: float) -> Pieces:
         maps = Maps(self.linear.astype(float) * unit, self.offset.astype(float) * unit)
         mass = np.exp(self.log_mass - self.log_mass.max(initial=-np.inf))
-        return replace(Pieces.of(maps, self.state, np.maximum(mass, TINY)), key=self.key)
+        return replace(
+            Pieces.of(maps, self.state, np.maximum(mass, TINY)), key=self.key, tint=self.tint
+        )
 
 
 def _fair_choice(key: Array, log_mass: Floats, count: int) -> tuple[Bools, Floats]:
@@ -120,7 +127,9 @@ def first_pieces(setup: Setup, thin: Thinning) -> Pieces:
     root = root[np.zeros(len(start), np.int64)]
     key = mix(mix(np.full(len(start), setup.seed, np.uint64)) ^ start.astype(np.uint64))
     log_mass = np.log(np.maximum(scene.measure.start_mass, TINY))
-    roots = _LongPieces(root.linear, root.offset, start, key, log_mass)
+    roots = _LongPieces(
+        root.linear, root.offset, start, key, np.full(len(start), NO_TINT), log_mass
+    )
     if size <= _DOUBLES_HOLD:
         pieces = roots.in_doubles(1)
     else:
@@ -128,7 +137,11 @@ def first_pieces(setup: Setup, thin: Thinning) -> Pieces:
         digits = math.log10(2) * (bits - _DOUBLES_HOLD.bit_length() + 1)
         check_limit("zoom_digits", digits, "the view zooms in by {} digits")
         pieces = _zoomed(setup, roots, FixedPoint(bits + _SPARE_BITS), thin)
-    return _coloured(setup, pieces, thin) if setup.canvas.layers > 1 else pieces
+    return (
+        _coloured(setup, pieces, thin)
+        if setup.canvas.layers > 1 and not setup.tints_all
+        else pieces
+    )
 
 
 def _zoomed(setup: Setup, roots: _LongPieces, fixed: FixedPoint, thin: Thinning) -> Pieces:
@@ -178,7 +191,7 @@ def _crosses_view(linear: Array, centre: Array, half: Array, view: tuple[int, in
 
 
 def _coloured(setup: Setup, pieces: Pieces, thin: Thinning) -> Pieces:
-    """Split each piece as far as the first letter that divides the view, which gives its label."""
+    """Split each piece as far as the first letter that divides the view, which gives its colour."""
     scene, canvas, done = setup.scene, setup.canvas, [pieces[:0]]
     most = max(_MOST_UNCOLOURED // scene.branching, _LEAST_KEPT)
     while len(pieces):
@@ -186,10 +199,14 @@ def _coloured(setup: Setup, pieces: Pieces, thin: Thinning) -> Pieces:
             pieces = thinned(pieces, most, thin)
         spans = pieces.spans(scene.tree)
         seen = meets(*spans.tight(), (0, 0), canvas.size)
-        is_due = (spans.size <= _COLOUR_SIZE * max(canvas.size)) | (not scene.is_bounded)
+        is_due = (spans.size <= COLOUR_SIZE * max(canvas.size)) | (not scene.is_bounded)
         parent, edge = scene.measure.graph.leaving(pieces.state[seen])
         label = (scene.tree.letter[edge] % canvas.layers).astype(np.int32)
-        children = replace(pieces[seen].children(scene.tree, Inheritance.MASS), label=label)
+        children = pieces[seen].children(scene.tree, Inheritance.MASS)
+        if setup.tints:
+            children = replace(children, tint=setup.tints.letters[scene.tree.letter[edge]])
+        else:
+            children = replace(children, label=label)
         is_labelled = is_due[seen][parent]
         done.append(children[is_labelled])
         pieces = children[~is_labelled]

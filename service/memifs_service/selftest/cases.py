@@ -56,6 +56,7 @@ SPACE = {
     ]
 }
 LINE = {"maps": [{"scale": "1/3", "offset": [x], "weight": 1 + x} for x in (0, 2)]}
+_CUT_VIEW = ("0", "0", "0.9", "0.8")  # which cuts through the set, and lines up with no piece
 _ORDERS = (0, 2)  # one of each kind: D_0 needs counts, and any other needs masses
 _WEIGHED_LEVELS = 6  # of points: enough for boxes with many points, and boxes with one
 _FINEST_PIECE = 1 / 8  # of a box: a few levels of the tree below it
@@ -70,7 +71,7 @@ def render(model: object, options: RenderOptions, backend: Backend) -> Results:
         for tile, places in plan.work()
     ]
     whole = PaintedTile.join(plan.tiles[0], tiles)
-    shader = Shader(backend, canvas, planned.options, whole.histogram)
+    shader = Shader(backend, canvas, planned.options, whole.histogram, plan.inking)
     pixels = shader.rows(whole.parts, 0, canvas.height)
     counts = np.zeros((canvas.layers, canvas.height, canvas.width), np.uint64)
     for part in whole.parts:
@@ -186,10 +187,12 @@ def picture(model: object, width: int, height: int, **options: Any) -> Case:
 
 # Between them these launch every kernel. They run whenever a GPU starts, so they must stay tiny.
 TINY: dict[str, Case] = {
-    "chaos game": picture(PAIRS, 48, 40, samples=30_000, view=("0", "0", "0.9", "0.8")),
+    "chaos game": picture(PAIRS, 48, 40, samples=30_000, view=_CUT_VIEW),
     "deterministic algorithm": picture(
-        PAIRS, 32, 32, algorithm="deterministic", view=("0", "0", "0.9", "0.8"), color="address"
+        PAIRS, 32, 32, algorithm="deterministic", view=_CUT_VIEW, color="address"
     ),
+    "blended colours": picture(PAIRS, 24, 20, samples=20_000, view=_CUT_VIEW, color="blend"),
+    "solid": picture(SPACE, 24, 20, look="solid", perspective=40, antialias=1),
     "boxes of a model": partial(model_boxes, PAIRS, 3),
     "boxes of points": partial(point_boxes, 1500, 2),
     "boxes of a picture": partial(picture_boxes, (37, 45), "u1"),
@@ -212,6 +215,9 @@ FULL: dict[str, Case] = TINY | {
     "chaos game on a line": picture(LINE, 2000, 1, samples=200_000),
     "deterministic algorithm, turned maps": picture(TURNS, 400, 300, algorithm="deterministic"),
     "deterministic algorithm in space": picture(SPACE, 100, 100, algorithm="deterministic"),
+    "a flame's colours": picture(TURNS, 200, 150, samples=500_000, color="flame"),
+    "blended colours in space": picture(SPACE, 100, 100, samples=200_000, color="blend"),
+    "solid, with soft shadows": picture(SPACE, 120, 120, look="solid", depth=16),
     "boxes of turned maps": partial(model_boxes, TURNS, 7),
     "boxes in space": partial(model_boxes, SPACE, 4),
     "boxes of points on a line": partial(point_boxes, 50_000, 1),

@@ -16,7 +16,7 @@ def test_dimensions_of_the_reference_models(client, name):
     assert found.dimension == pytest.approx(expected, abs=1e-12)
     assert found.lower <= found.dimension <= found.upper < found.lower + 1e-12
     assert found.lower - 1e-14 <= expected <= found.upper + 1e-14
-    assert found.status == ("assumes_open_set" if name == "twindragon-boundary" else "exact")
+    assert found.status == "exact"
 
 
 @given(rule_sets())
@@ -58,15 +58,15 @@ def test_as_many_digits_as_are_asked_for(client):
         assert abs(Decimal(found.digits) - golden.ln() / Decimal(3).ln()) < Decimal("1e-500")
 
 
-def test_overlap_is_a_bound_capped_by_the_space(client):
-    found = client.dimension(reference.path("overlap"))
+def test_an_overlap_that_is_not_undone_is_a_bound_capped_by_the_space(client):
+    found = client.dimension(reference.path("overlap"), budget=1)
     assert (found.dimension, found.status) == (1, "upper_bound")
 
 
 @pytest.mark.parametrize("middle", ["1/9", "0.333333333333333333333333"])
-def test_images_that_overlap_at_all_are_never_exact(client, middle):
+def test_hulls_never_prove_images_that_overlap_at_all(client, middle):
     maps = [{"scale": "1/3", "offset": [x]} for x in (0, middle, "2/3")]
-    assert client.dimension({"maps": maps}).status != "exact"
+    assert client.dimension({"maps": maps}, budget=1).status != "exact"
 
 
 def test_a_repeated_map_counts_once(client):

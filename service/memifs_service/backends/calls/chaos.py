@@ -6,19 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs_service.arrays import Array, Bools, Floats, mix, uniform
+from memifs_service.arrays import Array, Bools, Floats, mix, ranges, uniform
 from memifs_service.backends.calls.descent import Action, Inheritance, Pieces, Spans, Tree, Visit
 from memifs_service.backends.calls.record import Buffer, Call, Record, as_rows, from_rows
+from memifs_service.backends.calls.tint import MIDDLE_TINT, colour_of, tinted
 from memifs_service.backends.calls.walk import POOL_ERROR, normal_floats
 from memifs_service.cancellation import checkpoint
 
 # These are as in kernels/chaos.h.
 SPARE_CELLS = 16
+WHITE_SUM = 3 * 255
 _FLOAT_SLACK = 2.0**-8
 _NUMBERS = ("start", "count", "left", "right", "bottom", "top", "corner", "is_clipped")
-STAMP = np.dtype([("x", "f4", 4), ("y", "f4", 4), *((name, "i4") for name in _NUMBERS)])
+STAMP = np.dtype(
+    [("x", "f4", 4), ("y", "f4", 4), *((name, "i4") for name in _NUMBERS), ("tint", "u8")]
+)
 # With fewer points than this, NumPy's calls cost more than their work, so stamps are joined.
 _LONG_STAMP, _JOINED_STAMPS = 1500, 48
+_JOINED_POINTS = 1 << 15  # which stay in the cache
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +36,12 @@ class Counters(Record):
     width: int
     height: int
     stride: int
+
+
+def _add_colours(tile: Counters, cell: Array, colour: Array, samples: Array | int) -> None:
+    channels = [colour >> 8 * c & 255 for c in range(3)]
+    for layer, values in zip(tile.cells, [*channels, WHITE_SUM - sum(channels)], strict=True):
+        np.add.at(layer.reshape(-1), cell, values * samples)
 
 
 def loose(spans: Spans) -> tuple[Floats, Floats]:
@@ -65,6 +76,7 @@ class ShareSamples(Action):
     tile: Counters
     rule: StampRule
     most_samples: int
+    palette: Buffer | None = None
     inheritance = Inheritance.SAMPLES
 
     def leaf_words(self, piece_words: int) -> int:
@@ -78,20 +90,26 @@ class ShareSamples(Action):
         spans = pieces.spans(tree)
         low, high = loose(spans)
         seen = self._meets_tile(low, high)
-        seen &= ~self._count_whole(pieces, spans, seen)
+        seen &= ~self._count_whole(tree, pieces, spans, seen)
         allowed = self.rule.allows(pieces, spans)
         ready = np.flatnonzero(seen & allowed)
         stamps = self._stamps(pieces[ready], low[:, ready], high[:, ready])
         return Visit(seen & ~allowed, as_rows(stamps), int(stamps["count"].sum()))
 
-    def _count_whole(self, pieces: Pieces, spans: Spans, seen: Bools) -> Bools:
+    def _count_whole(self, tree: Tree, pieces: Pieces, spans: Spans, seen: Bools) -> Bools:
         """A piece that lies within one pixel needs no points. Returns which pieces do."""
         low, high = map(np.floor, spans.tight())
         whole = (low == high).all(axis=0)
+        if tree.tints is not None:
+            whole &= pieces.weight > 1 << self.rule.pool_bits
         here, tile = np.flatnonzero(whole & seen & self._meets_tile(low, high)), self.tile
         column, row = (low[:, here] - [[tile.left], [tile.bottom]]).astype(np.int64)
         samples = pieces.weight[here].astype(tile.cells.dtype)
-        np.add.at(tile.cells, (pieces.label[here], row, column), samples)
+        if tree.tints is None:
+            np.add.at(tile.cells, (pieces.label[here], row, column), samples)
+        else:
+            colour = colour_of(tinted(pieces.tint[here], MIDDLE_TINT), self.palette)
+            _add_colours(tile, row * tile.stride + column, colour, samples)
         return whole
 
     def _stamps(self, pieces: Pieces, low: Floats, high: Floats) -> Array:
@@ -108,7 +126,7 @@ class ShareSamples(Action):
         column, line = near - start
         stamps["corner"] = (pieces.label * tile.height + line) * tile.stride + column
         stamps["is_clipped"] = ((low < start) | (high >= end)).any(axis=0)
-        stamps["count"] = pieces.weight
+        stamps["count"], stamps["tint"] = pieces.weight, pieces.tint
         pool = 1 << self.rule.pool_bits
         shift = np.floor(uniform(mix(~pieces.key)) * (pool - pieces.weight + 1))
         stamps["start"] = pieces.state * pool + shift
@@ -146,7 +164,7 @@ class Plot(Call):
         one = cells.dtype.type(1)
         for stamp in stamps.tolist():
             checkpoint()
-            x_row, y_row, start, count, left, right, bottom, top, corner, is_clipped = stamp
+            x_row, y_row, start, count, left, right, bottom, top, corner, is_clipped, _ = stamp
             points = self.pool[:, start : start + count]
             x, y = _coordinate(x_row, points), _coordinate(y_row, points)
             if is_clipped:
@@ -159,13 +177,36 @@ class Plot(Call):
             np.add.at(cells, cell, one)
 
     def _plot_together(self, stamps: Array) -> None:
+        cells, (cell, inside) = self.tile.cells.reshape(-1), self.landings(stamps)
+        np.add.at(cells, cell[inside], cells.dtype.type(1))
+
+    def landings(self, stamps: Array) -> tuple[Array, Bools]:
+        """For each point of these stamps in turn, its cell, and whether that is in the window."""
+
         def each(name: str) -> Array:
             return stamps[name].T.repeat(stamps["count"], axis=-1)
 
-        cells, runs = self.tile.cells.reshape(-1), stamps[["start", "count"]].tolist()
+        runs = stamps[["start", "count"]].tolist()
         points = np.concatenate([self.pool[:, at : at + count] for at, count in runs], axis=1)
         x, y = (np.floor(_coordinate(each(axis), points)).astype(np.int32) for axis in "xy")
         left, bottom = each("left"), each("bottom")
         inside = (x >= left) & (x < each("right")) & (y >= bottom) & (y < each("top"))
-        cell = each("corner") + (y - bottom) * self.tile.stride + (x - left)
-        np.add.at(cells, cell[inside], cells.dtype.type(1))
+        return each("corner") + (y - bottom) * self.tile.stride + (x - left), inside
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlotColours(Call):
+    plot: Plot
+    pool_tints: Buffer
+    palette: Buffer | None
+    has_teams = True
+
+    def in_numpy(self, items: int) -> None:
+        stamps = from_rows(self.plot.stamps[:items], STAMP)
+        cuts = np.flatnonzero(np.diff(stamps["count"].cumsum() // _JOINED_POINTS)) + 1
+        for part in np.split(stamps, cuts):
+            checkpoint()
+            cell, inside = self.plot.landings(part)
+            owner, point = ranges(part["start"].astype(np.int64), part["count"])
+            tint = tinted(part["tint"][owner[inside]], self.pool_tints[point[inside]])
+            _add_colours(self.plot.tile, cell[inside], colour_of(tint, self.palette), 1)

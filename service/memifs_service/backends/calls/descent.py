@@ -13,6 +13,7 @@ import numpy as np
 
 from memifs_service.arrays import Array, Bools, Floats, mix, ranges, uniform
 from memifs_service.backends.calls.record import Buffer, Record, as_rows, from_rows, snake_case
+from memifs_service.backends.calls.tint import NO_TINT, tinted
 from memifs_service.geometry.maps import Maps
 
 # These two are as in kernels/descent.h.
@@ -31,6 +32,7 @@ class Tree(Record):
     chance: Buffer
     maps: Buffer
     boxes: Buffer
+    tints: Buffer | None = None
 
 
 class Inheritance(Enum):
@@ -44,7 +46,9 @@ class Inheritance(Enum):
 @cache
 def piece_dtype(rows: int, d: int) -> np.dtype[np.void]:
     numbers = [(name, "i4") for name in ("label", "state", "next_edge", "is_certain")]
-    return np.dtype([("map", "f8", (rows, d + 1)), ("weight", "f8"), ("key", "u8"), *numbers])
+    return np.dtype(
+        [("map", "f8", (rows, d + 1)), ("weight", "f8"), ("key", "u8"), ("tint", "u8"), *numbers]
+    )
 
 
 def gather(table: Array, places: Array) -> Array:
@@ -70,13 +74,14 @@ class Pieces:
 
     `map` has the shape (rows, d + 1, pieces). `weight` is a piece's share of the measure, in
     samples or as a mass. `key` follows from the seed and the address, and decides all that is
-    random about it. `label` is handed down unchanged. `is_certain` says that the piece is reached
-    in whatever order the work is done.
+    random about it. Its `tint` blends its letters' colours. `label` is handed down unchanged.
+    `is_certain` says that the piece is reached in whatever order the work is done.
     """
 
     map: Floats
     weight: Floats
     key: Array
+    tint: Array
     label: Array
     state: Array
     is_certain: Bools
@@ -90,6 +95,7 @@ class Pieces:
             map=np.moveaxis(rows, 0, -1).astype(float, order="C"),
             weight=np.ones(count) if weight is None else weight,
             key=mix(np.arange(count)),
+            tint=np.full(count, NO_TINT),
             label=np.zeros(count, np.int32),
             state=state,
             is_certain=np.ones(count, bool),
@@ -120,7 +126,9 @@ class Pieces:
     @staticmethod
     def from_rows(words: Array, rows: int, d: int) -> Pieces:
         records = from_rows(words, piece_dtype(rows, d))
-        columns = {name: records[name].copy() for name in ("weight", "key", "label", "state")}
+        columns = {
+            name: records[name].copy() for name in ("weight", "key", "tint", "label", "state")
+        }
         maps = np.moveaxis(records["map"], 0, -1).copy()
         return Pieces(maps, is_certain=records["is_certain"] > 0, **columns)
 
@@ -137,10 +145,12 @@ class Pieces:
             weight = np.where(has_next, np.roll(before, -1), weight) - before
             some = np.flatnonzero(weight)
             parent, edge, weight, key = parent[some], edge[some], weight[some], key[some]
+        tint = self.tint[parent]
         return Pieces(
             map=compose(self.map.take(parent, axis=-1), gather(tree.maps, tree.letter[edge])),
             weight=weight,
             key=key if how is Inheritance.NOTHING else mix(key + edge.astype(np.uint64)),
+            tint=tint if tree.tints is None else tinted(tint, tree.tints[tree.letter[edge]]),
             label=self.label[parent],
             state=tree.target[edge],
             is_certain=self.is_certain[parent],
@@ -193,18 +203,21 @@ class Visit:
     """An action's answer for some pieces.
 
     `leaves` are the rows that it writes, and `samples` is their work. Of the pieces to `split`,
-    those that are `tentative` rest on what has been done so far.
+    those that are `tentative` rest on what has been done so far. Those with the greatest `urgency`
+    go first.
     """
 
     split: Bools
     leaves: Array | None = None
     samples: int = 0
     tentative: Bools | None = None
+    urgency: Floats | None = None
 
     def parents(self, pieces: Pieces) -> Pieces:
         if self.tentative is not None:
             pieces = replace(pieces, is_certain=pieces.is_certain & ~self.tentative)
-        return pieces[self.split]
+        places = np.flatnonzero(self.split)
+        return pieces[places if self.urgency is None else places[self.urgency[places].argsort()]]
 
 
 class Action(Record, ABC):

@@ -155,9 +155,9 @@ class Shade(Call):
             return curve.inks.take(curve.places(counts[0]), axis=0)
         total = counts.sum(axis=0, dtype=np.uint64)
         lit = np.nonzero(total)
-        alpha = curve.inks[curve.places(total[lit]), 3:]
+        tone = curve.inks[curve.places(total[lit])]
         layers = zip(counts, curve.layer_colours, strict=False)
         colour = sum(layer[lit].astype(np.float32)[:, None] * rgb[:3] for layer, rgb in layers)
         ink = np.zeros((*total.shape, 4), np.float32)
-        ink[lit] = np.c_[colour / total[lit].astype(np.float32)[:, None] * alpha, alpha]
+        ink[lit] = np.c_[colour / total[lit].astype(np.float32)[:, None] * tone[:, :3], tone[:, 3]]
         return ink

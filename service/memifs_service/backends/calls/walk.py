@@ -9,6 +9,7 @@ import numpy as np
 from memifs_service.arrays import Array, Bools, Floats, Ints, mix, search, uniform
 from memifs_service.backends.calls.descent import Tree, compose, gather
 from memifs_service.backends.calls.record import Buffer, Call
+from memifs_service.backends.calls.tint import MIDDLE_TINT, NO_TINT, tinted
 from memifs_service.cancellation import checkpoint
 
 # These three are as in kernels/walk.h.
@@ -40,7 +41,8 @@ class _Walkers:
         start = np.c_[np.diag(diagonal), np.zeros(len(diagonal))]
         self.map = start[:, :, None].repeat(len(number), axis=2)
 
-    def step(self, tree: Tree) -> None:
+    def step(self, tree: Tree) -> Ints:
+        """Gives the edges that were taken."""
         checkpoint()
         edge = search(tree.below, tree.first[self.state], tree.first[self.state + 1], self.u)
         chance = tree.chance[edge]
@@ -50,6 +52,7 @@ class _Walkers:
         spent = np.flatnonzero(self.width < _SPENT_WIDTH)
         self.key[spent] = mix(self.key[spent])
         self.u[spent], self.width[spent] = uniform(self.key[spent]), 1
+        return edge
 
     def reach(self) -> Floats:
         return np.abs(self.map[:, :-1]).sum(axis=1)
@@ -94,6 +97,23 @@ class Walk(Call):
         self.pool[:, numbers] = normal_floats(
             np.fmin(np.fmax(points, centre - half), centre + half)
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TintPool(Call):
+    tree: Tree
+    steps: int
+    bits: int
+    seed: int
+    tints: Buffer
+
+    def in_numpy(self, items: int) -> None:
+        assert self.tree.tints is not None
+        walkers = _Walkers(np.arange(items), self.bits, self.seed, np.ones(self.tree.d))
+        tint = np.full(items, NO_TINT)
+        for _ in range(self.steps):
+            tint = tinted(tint, self.tree.tints[self.tree.letter[walkers.step(self.tree)]])
+        self.tints[:items] = tinted(tint, MIDDLE_TINT)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

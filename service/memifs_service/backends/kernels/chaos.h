@@ -21,6 +21,7 @@ struct Stamp {
   i32 left, right, bottom, top;  // the window: its part of the tile
   i32 corner;  // the tile's cell at (left, bottom)
   i32 is_clipped;  // whether some points may fall outside the window
+  u64 tint;
 };
 
 // When a piece is small and light enough to be stamped. It takes no more points than the pool has
@@ -38,6 +39,7 @@ struct ShareSamples {
   Counters tile;
   StampRule rule;
   i64 most_samples;  // for one launch
+  const u32* palette;  // as for colour_of
 };
 
 // In pixels: the rounding of a float as large as the longest reach.
@@ -53,6 +55,19 @@ PORTABLE bool meets(Interval interval, i64 start, i64 length) {
   return interval.high >= start && interval.low < start + length;
 }
 
+// With tints, a tile has four layers of 64 bits: red, green, blue, and what they lack of white. So
+// the layers' sum is always this many times the samples.
+constexpr i32 WHITE_SUM = 3 * 255;
+
+PORTABLE void add_colour(const Counters& tile, i64 cell, u32 colour, u64 samples) {
+  u64 lack = WHITE_SUM, *layer = (u64*)tile.cells + cell;
+  for (int c = 0; c < 3; c++, layer += tile.height * tile.stride) {
+    fetch_add(layer, samples * (colour >> 8 * c & 255));
+    lack -= colour >> 8 * c & 255;
+  }
+  fetch_add(layer, samples * lack);
+}
+
 // A piece that lies within one pixel needs no points. Returns whether this one does.
 template <int D>
 PORTABLE bool count_whole(const Descent<ShareSamples>& descent, const Piece<2, D>& piece,
@@ -64,8 +79,14 @@ PORTABLE bool count_whole(const Descent<ShareSamples>& descent, const Piece<2, D
   if (meets({column, column}, tile.left, tile.width) && meets({row, row}, tile.bottom, tile.height)) {
     i64 cell = (piece.label * tile.height + (i64)row - tile.bottom) * tile.stride;
     cell += (i64)column - tile.left;
-    if (tile.cell_bytes == 4) fetch_add((u32*)tile.cells + cell, (i64)piece.weight);
-    if (tile.cell_bytes == 8) fetch_add((u64*)tile.cells + cell, (i64)piece.weight);
+    if (descent.tree.tints) {
+      u32 colour = colour_of(tinted(piece.tint, MIDDLE_TINT), descent.action.palette);
+      add_colour(tile, cell, colour, (i64)piece.weight);
+    } else if (tile.cell_bytes == 4) {
+      fetch_add((u32*)tile.cells + cell, (i64)piece.weight);
+    } else {
+      fetch_add((u64*)tile.cells + cell, (i64)piece.weight);
+    }
   }
   return true;
 }
@@ -89,9 +110,10 @@ PORTABLE Verdict visit(const Descent<ShareSamples>& descent, const Piece<2, D>& 
   Span x = span_of(descent.tree, piece, 0), y = span_of(descent.tree, piece, 1);
   Interval across = loose(x, descent.tree.frame), up = loose(y, descent.tree.frame);
   if (!meets(across, tile.left, tile.width) || !meets(up, tile.bottom, tile.height)) return DONE;
-  if (count_whole(descent, piece, x, y)) return DONE;
   const StampRule& rule = action.rule;
   i64 samples = (i64)piece.weight, pool = 1ll << rule.pool_bits;
+  // Its points may differ in colour, so a tinted piece is stamped if it can be.
+  if ((!descent.tree.tints || samples > pool) && count_whole(descent, piece, x, y)) return DONE;
   if (samples > pool || larger(x.reach, y.reach) > rule.longest_reach) return SPLIT;
   if (2 * larger(x.half, y.half) > rule.widest && piece.weight > rule.few_samples) return SPLIT;
 
@@ -105,6 +127,7 @@ PORTABLE Verdict visit(const Descent<ShareSamples>& descent, const Piece<2, D>& 
   stamp->is_clipped = across.low < tile.left || across.high >= tile.left + tile.width ||
                       up.low < tile.bottom || up.high >= tile.bottom + tile.height;
   stamp->count = (i32)samples;
+  stamp->tint = piece.tint;
   stamp->start = (i32)(piece.state * pool + (i64)(uniform(mix(~piece.key)) * (pool - samples + 1)));
   return DONE;
 }
@@ -204,4 +227,26 @@ PORTABLE void run(const Plot& call, i64 item) {
     u64* corner = (u64*)call.tile.cells + stamp.corner;
     call.d == 2 ? plot<2>(call, stamp, corner, window) : plot<3>(call, stamp, corner, window);
   }
+}
+
+// As `Plot`, where each point has a tint.
+struct PlotColours {
+  Plot plot;
+  const u64* pool_tints;
+  const u32* palette;
+};
+
+template <int D>
+PORTABLE void plot_colours(const PlotColours& call, const Stamp stamp) {
+  const Plot plot = call.plot;
+  for (i32 i = lane(); i < stamp.count; i += lanes()) {
+    i32 cell = cell_of<D, true>(stamp, plot.pool + stamp.start + i, plot.pool_size, plot.tile.stride, -1);
+    u32 colour = colour_of(tinted(stamp.tint, call.pool_tints[stamp.start + i]), call.palette);
+    if (cell >= 0) add_colour(plot.tile, stamp.corner + cell, colour, 1);
+  }
+}
+
+PORTABLE void run(const PlotColours& call, i64 item) {
+  const Stamp& stamp = call.plot.stamps[item];
+  call.plot.d == 2 ? plot_colours<2>(call, stamp) : plot_colours<3>(call, stamp);
 }

@@ -3,7 +3,7 @@
 // Each thread takes a piece and goes depth first, with a small stack. When its steps or its stack
 // run out, it hands back what is unfinished, and the next launch spreads that over more threads.
 #pragma once
-#include "portable.h"
+#include "tint.h"
 
 // A system, in a frame that holds its set in [-frame, frame]^d. State s owns the edges from
 // first[s] to first[s + 1] - 1.
@@ -17,6 +17,7 @@ struct Tree {
   const double* chance;
   const double* maps;    // for each letter, d rows of d coefficients and an offset
   const double* boxes;   // for each state: the centre and half-sides of a box, and a point of its set
+  const u64* tints;      // for each letter; or null, if the pieces have no colours
 };
 
 // The part of the set with one address: `map` applied to the set of `state`. It has ROWS
@@ -26,12 +27,13 @@ struct Piece {
   double map[ROWS][D + 1];
   double weight;   // its share of the measure, in samples or as a mass
   u64 key;         // follows from the seed and the address, and decides all that is random
+  u64 tint;
   i32 label;       // handed down unchanged: a colour, a window or a query
   i32 state;
   i32 next_edge;   // or UNVISITED
   i32 is_certain;  // whether it is reached in whatever order the work is done
 };
-constexpr i32 UNVISITED = -1;
+constexpr i32 UNVISITED = -1, NO_EDGE = -2;
 
 // What a launch has done, for the host to read.
 struct Totals {
@@ -111,11 +113,19 @@ PORTABLE bool make_child(const Tree& tree, const Piece<ROWS, D>& parent, i32 edg
     if (child.weight == 0) return false;
   }
   child.key = HOW == NOTHING ? parent.key : mix(parent.key + edge);
+  child.tint = tree.tints ? tinted(parent.tint, tree.tints[tree.letter[edge]]) : parent.tint;
   child.label = parent.label;
   child.state = tree.target[edge];
   child.is_certain = parent.is_certain;
   compose<ROWS, D>(parent.map, tree.maps + (i64)tree.letter[edge] * D * (D + 1), child.map);
   return true;
+}
+
+// The edge that follows another, or follows UNVISITED at the first. An action may overload this.
+template <class Action, class AnyPiece>
+PORTABLE i32 edge_after(const Descent<Action>& descent, const AnyPiece& piece, i32 edge) {
+  if (edge == UNVISITED) return descent.tree.first[piece.state];
+  return edge + 1 == descent.tree.first[piece.state + 1] ? NO_EDGE : edge + 1;
 }
 
 template <int ROWS, int D, class Action>
@@ -130,7 +140,7 @@ PORTABLE void descend_from(const Descent<Action>& descent, i64 item) {
   for (i64 step = 0;; step++) {
     Verdict verdict = is_new ? visit(descent, piece) : DONE;
     if (verdict != DONE) {
-      piece.next_edge = verdict == LATER ? UNVISITED : tree.first[piece.state];
+      piece.next_edge = verdict == LATER ? UNVISITED : edge_after(descent, piece, UNVISITED);
       piece.is_certain &= verdict != SPLIT_FOR_NOW;
       stack[depth++] = piece;
       if (verdict == LATER) break;
@@ -139,8 +149,9 @@ PORTABLE void descend_from(const Descent<Action>& descent, i64 item) {
     }
     if (depth == 0 || depth == STACK_DEPTH || step == frontier.steps) break;
     Piece<ROWS, D>& parent = stack[depth - 1];
-    i32 edge = parent.next_edge++;
-    bool is_last = parent.next_edge == tree.first[parent.state + 1];
+    i32 edge = parent.next_edge;
+    parent.next_edge = edge_after(descent, parent, edge);
+    bool is_last = parent.next_edge == NO_EDGE;
     is_new = make_child<Action::INHERITANCE>(tree, parent, edge, is_last, piece);
     depth -= is_last;
   }

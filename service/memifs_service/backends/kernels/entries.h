@@ -1,5 +1,6 @@
 // The entry points. A GPU compiles this file as it is, and a CPU through native.cpp.
 #include "portable.h"
+#include "tint.h"
 #include "descent.h"
 #include "walk.h"
 #include "chaos.h"
@@ -9,6 +10,8 @@
 #include "grids.h"
 #include "distance.h"
 #include "shade.h"
+#include "solid.h"
+#include "light.h"
 
 #ifdef __CUDACC__
 #define THREAD_TO_AN_ITEM(name, Call)                        \
@@ -27,7 +30,11 @@ THREAD_TO_AN_ITEM(descend_mark_cells, Descent<MarkCells>)
 THREAD_TO_AN_ITEM(descend_enter_cells, Descent<EnterCells>)
 THREAD_TO_AN_ITEM(descend_weigh, Descent<Weigh>)
 THREAD_TO_AN_ITEM(descend_find_nearest, Descent<FindNearest>)
+THREAD_TO_AN_ITEM(descend_draw_solid, Descent<DrawSolid>)
 THREAD_TO_AN_ITEM(run_walk, Walk)
+THREAD_TO_AN_ITEM(run_tint_pool, TintPool)
+THREAD_TO_AN_ITEM(run_occlude, Occlude)
+THREAD_TO_AN_ITEM(run_light, Light)
 THREAD_TO_AN_ITEM(run_probe, Probe)
 THREAD_TO_AN_ITEM(run_choose_cells, ChooseCells)
 THREAD_TO_AN_ITEM(run_coarsen, Coarsen)
@@ -36,6 +43,7 @@ THREAD_TO_AN_ITEM(run_box_keys, BoxKeys)
 THREAD_TO_AN_ITEM(run_deposit, Deposit)
 THREAD_TO_AN_ITEM(run_make_queries, MakeQueries)
 TEAM_TO_AN_ITEM(run_plot, Plot)
+TEAM_TO_AN_ITEM(run_plot_colours, PlotColours)
 TEAM_TO_AN_ITEM(run_tally, Tally)
 TEAM_TO_AN_ITEM(run_halve, Halve)
 TEAM_TO_AN_ITEM(run_bin_cells, BinCells)

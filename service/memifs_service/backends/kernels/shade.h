@@ -154,7 +154,7 @@ PORTABLE i64 place_of(const ToneCurve& curve, u64 count) {
   return smaller((i64)((count + (1ull << curve.shift) - 1) >> curve.shift), curve.last);
 }
 
-// With several layers, the curve gives only the coverage, and the counts mix the layers' colours.
+// With several layers, the curve gives only a gain and the coverage, and the counts mix the colours.
 template <class Count>
 PORTABLE Ink ink_of(const Shade& call, const Count* cell, i64 plane) {
   if (call.layers == 1) return call.curve.inks[place_of(call.curve, *cell)];
@@ -166,8 +166,9 @@ PORTABLE Ink ink_of(const Shade& call, const Count* cell, i64 plane) {
       ink.channel[c] += (float)(i64)cell[layer * plane] * call.curve.layer_colours[layer].channel[c];
   }
   if (!total) return ink;
-  ink.channel[3] = call.curve.inks[place_of(call.curve, total)].channel[3];
-  for (int c = 0; c < 3; c++) ink.channel[c] = ink.channel[c] / (float)(i64)total * ink.channel[3];
+  const Ink& tone = call.curve.inks[place_of(call.curve, total)];
+  ink.channel[3] = tone.channel[3];
+  for (int c = 0; c < 3; c++) ink.channel[c] = ink.channel[c] / (float)(i64)total * tone.channel[c];
   return ink;
 }
 

@@ -38,9 +38,9 @@ PORTABLE Walker<D> start_walker(i64 number, i32 bits, u64 seed) {
   return walker;
 }
 
-// Adds a letter, and returns the chance that it had.
+// Adds a letter, and returns its edge.
 template <int D>
-PORTABLE double step(const Tree& tree, Walker<D>& walker) {
+PORTABLE i32 step(const Tree& tree, Walker<D>& walker) {
   i32 edge = tree.first[walker.state];
   for (i32 end = tree.first[walker.state + 1]; end - edge > 1;) {
     i32 middle = (edge + end) >> 1;
@@ -58,7 +58,7 @@ PORTABLE double step(const Tree& tree, Walker<D>& walker) {
     walker.u = uniform(walker.key);
     walker.width = 1;
   }
-  return tree.chance[edge];
+  return edge;
 }
 
 // How far the frame reaches along one axis under a walker's map.
@@ -113,6 +113,28 @@ PORTABLE void run(const Walk& call, i64 item) {
   call.tree.d == 2 ? walk<2>(call, call.first_walker + item) : walk<3>(call, call.first_walker + item);
 }
 
+// The tint of each point of a pool, from the same walkers' first letters. They number as in `Walk`.
+struct TintPool {
+  Tree tree;
+  i64 steps;
+  i64 bits;
+  u64 seed;
+  u64* tints;
+};
+
+template <int D>
+PORTABLE void tint_point(const TintPool& call, i64 number) {
+  Walker<D> walker = start_walker<D>(number, call.bits, call.seed);
+  u64 tint = NO_TINT;
+  for (i64 i = 0; i < call.steps; i++)
+    tint = tinted(tint, call.tree.tints[call.tree.letter[step(call.tree, walker)]]);
+  call.tints[number] = tinted(tint, MIDDLE_TINT);
+}
+
+PORTABLE void run(const TintPool& call, i64 item) {
+  call.tree.d == 2 ? tint_point<2>(call, item) : tint_point<3>(call, item);
+}
+
 // Knuth's (1975) estimate of the size of a tree: a cut has as many pieces as the mean of 1/mass.
 // Each walker notes its mass when its frame, whose half-sides are `radius`, has first shrunk to
 // each of the sizes 1, 2^-1/2, 2^-1, ...
@@ -133,7 +155,7 @@ PORTABLE void probe(const Probe& call, i64 number) {
     double reach = reach_of(walker, 0);
     for (int axis = 1; axis < D; axis++) reach = larger(reach, reach_of(walker, axis));
     if (reach * reach > squared_size) {
-      mass *= step(call.tree, walker);
+      mass *= call.tree.chance[step(call.tree, walker)];
     } else {
       call.masses[number * call.sizes + found++] = mass;
       squared_size /= 2;

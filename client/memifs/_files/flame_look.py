@@ -1,0 +1,101 @@
+"""A flame's colours and framing. What cannot be read of them costs only a warning."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from numpy.typing import NDArray
+
+from memifs._core.numbers import decimal_text, exact
+
+_PALETTE_COLOURS = 256
+_LARGEST_SIDE = 4096  # a flame for a poster is drawn smaller, unless a size is asked for
+_VIEW_DIGITS = 15  # all that flam3's doubles have
+
+
+@contextmanager
+def _leaving_out(what: str, notes: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, ArithmeticError, IndexError):
+        notes.append(f"{what} could not be read, so memifs chooses its own")
+
+
+def _numbers(element: Element, key: str, default: str = "") -> list[float]:
+    return [float(exact(x, key)) for x in (element.get(key) or default).split()]
+
+
+def colour_of(xform: Element, place: str, notes: list[str]) -> dict[str, object]:
+    """A map's keys. Older files give `symmetry`, which is 1 − 2 · color_speed."""
+    found: dict[str, object] = {}
+    with _leaving_out(f"the colour of {place}", notes):
+        if colour := _numbers(xform, "color"):
+            # Unless told otherwise, a final transform leaves the colour as it is.
+            symmetry = _numbers(xform, "symmetry", "1" if xform.tag == "finalxform" else "0")[0]
+            speed = _numbers(xform, "color_speed") or [(1 - symmetry) / 2]
+            found = {"color": min(max(colour[0], 0), 1), "color_speed": min(max(speed[0], 0), 1)}
+    return found
+
+
+def style_of(
+    flame: Element, holder: Element, camera: NDArray[np.object_], notes: list[str]
+) -> dict[str, str]:
+    """A model's `style`. The `holder` has the transforms, and `camera` leads into our plane."""
+    style: dict[str, str] = {}
+    if flame.get("size") and flame.get("scale"):
+        with _leaving_out("the framing", notes):
+            style |= _framing(flame, camera)
+    with _leaving_out("the palette", notes):
+        if palette := _palette(holder) or _palette(flame):
+            style |= _shading(flame) | {"color": "flame", "palette": palette}
+        elif flame.get("palette"):
+            notes.append("flam3's numbered palettes are not built in, so memifs chooses its own")
+    return style
+
+
+def _framing(flame: Element, camera: NDArray[np.object_]) -> dict[str, str]:
+    """`scale` is in pixels to the unit, and `zoom` doubles it so many times."""
+    width, height = _numbers(flame, "size")
+    scale = _numbers(flame, "scale")[0] * 2 ** _numbers(flame, "zoom", "0")[0]
+    if min(width, height) < 1 or not 0 < scale < math.inf:
+        raise ValueError
+    middle = camera[:2, :2].astype(float) @ np.array(_numbers(flame, "center", "0 0"))
+    half = np.array([width, height]) / (2 * scale)
+    corners = [Fraction(f"{x:.{_VIEW_DIGITS}g}") for x in (*(middle - half), *(middle + half))]
+    shrink = max(1, max(width, height) / _LARGEST_SIDE)
+    size = f"{math.ceil(width / shrink)}x{math.ceil(height / shrink)}"
+    return {"size": size, "view": ",".join(map(decimal_text, corners))}
+
+
+def _palette(holder: Element) -> str:
+    """From <palette> or <colors> in hexadecimal, or from a <color> for each index."""
+    colours = np.zeros((_PALETTE_COLOURS, 3), np.uint8)
+    for each in holder:
+        if each.tag == "color":
+            colours[int(each.get("index", ""))] = np.clip(
+                _numbers(each, "rgb") or _numbers(each, "rgba")[:3], 0, 255
+            )
+        elif each.tag in ("palette", "colors"):
+            data = np.frombuffer(
+                bytes.fromhex("".join((each.get("data") or each.text or "").split())), np.uint8
+            )
+            if each.tag == "colors":
+                colours = data.reshape(-1, 4)[:, 1:]
+            else:
+                colours = data.reshape(-1, 4 if each.get("format") == "RGBA" else 3)[:, :3]
+    return "".join(f"#{row.tobytes().hex()}," for row in colours[:_PALETTE_COLOURS]) * bool(
+        colours.any()
+    )
+
+
+def _shading(flame: Element) -> dict[str, str]:
+    red, green, blue = (
+        round(255 * min(max(x, 0), 1)) for x in _numbers(flame, "background", "0 0 0")[:3]
+    )
+    style = {"background": f"#{red:02x}{green:02x}{blue:02x}"}
+    return style | {
+        key: str(x) for key in ("gamma", "brightness") for x in _numbers(flame, key)[:1] if x > 0
+    }

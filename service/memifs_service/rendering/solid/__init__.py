@@ -1,0 +1,1 @@
+"""A set in space as an opaque, lit object."""

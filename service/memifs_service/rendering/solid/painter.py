@@ -1,0 +1,163 @@
+"""Planning a solid, and painting its tiles: depth maps at several scales, and then the light."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memifs._core.options import RenderOptions
+from memifs_service.arrays import Array, Floats
+from memifs_service.backends.backend import Backend
+from memifs_service.backends.calls.chaos import Counters, meets
+from memifs_service.backends.calls.descent import Inheritance, Pieces
+from memifs_service.backends.calls.solid import (
+    LIGHT_LEVELS,
+    THICKNESS,
+    DepthMap,
+    DrawSolid,
+    Eye,
+    Light,
+    Occlude,
+)
+from memifs_service.backends.scene import Scene
+from memifs_service.cancellation import checkpoint
+from memifs_service.pictures.canvas import Tile
+from memifs_service.pictures.lens import Lens
+from memifs_service.pictures.tone import adjusted
+from memifs_service.rendering.plan import Painter, Plan, Progress, Setup, missed
+from memifs_service.rendering.solid.approach import approach
+from memifs_service.rendering.solid.polytopes import Polytopes
+from memifs_service.rendering.tints import Tints
+
+_TILE = (512, 256)  # its depth maps, with their aprons, take 2.5 MiB
+# The host splits pieces to this many pixels, while they are no more than so many. Each tile takes
+# them in so many slabs, nearest first, so that threads do not draw what others are about to hide.
+_ROOT_SIZE, _MOST_ROOTS, _SLABS = 96, 20_000, 12
+
+# The shadow is read within so many cells of each depth map, and each map's cells are so many times
+# the last one's. They go on until they reach across about this share of the picture.
+_RADIUS, _COARSER, _WIDEST_SHADOW = 12, 4, 1 / 12
+_PROBES = 12  # for each pixel and map, or four times as many with no anti-aliasing
+# The rest were chosen by eye, on the sponge and the tetrahedron.
+_BIAS, _RANGE = 1.6 * THICKNESS, 8 * _RADIUS  # in cells
+_SHADOW_GAIN, _AMBIENT = 2.6, 0.3
+_LAMPS = np.array([[-0.36, 0.62, 0.44], [0.17, -0.02, 0.12]])  # a key light, and a weak fill
+_THINNED = (
+    "more pieces lie behind one another in this view than can be followed, so far ones are left out"
+)
+
+
+def plan_solid(setup: Setup, options: RenderOptions) -> Plan:
+    scene, canvas, notes = setup.scene, setup.canvas, set[str]()
+    assert setup.tints
+    scales, side = [1], max(canvas.size)
+    while scales[-1] * _RADIUS * _COARSER / 2 < _WIDEST_SHADOW * side and canvas.layers > 1:
+        scales.append(scales[-1] * _COARSER)
+    polytopes = setup.system.remember("polytopes", lambda: Polytopes.of(scene))
+    apron = 2 * scales[-1] * (_RADIUS + 2 + polytopes.margin)
+    root, nearness = Lens.of(scene, options).placing(canvas)
+    pieces, near = approach(setup, root, nearness, side / 2 + apron, lambda: notes.add(_THINNED))
+    eye = Eye(canvas.width / 2, canvas.height / 2, near)
+    pieces = _roots(setup, pieces, eye, apron)
+    low, high = eye.sees(pieces.spans(scene.tree), polytopes.margin)
+    if not meets(low, high, (0, 0), canvas.size).any():
+        raise missed()
+    levels = adjusted(np.linspace(0, 1, LIGHT_LEVELS), options)
+    curve = np.rint(levels * (LIGHT_LEVELS - 1)).astype(np.int32)
+    lighting = _Lighting(tuple(scales), _probes(min(options.antialias, 2)), curve)
+    order = np.argsort(-high[2], kind="stable")
+    painter = SolidPainter(
+        scene, polytopes, setup.tints, pieces[order], eye, canvas.layers, lighting
+    )
+    tiles = canvas.tiles(1, _TILE)
+    return Plan(canvas, tiles, painter, pieces, low[:2], high[:2], "", 0, tuple(notes))
+
+
+def _roots(setup: Setup, pieces: Pieces, eye: Eye, apron: float) -> Pieces:
+    """Split the pieces that are in sight. Their colours begin here."""
+    tree, done, room = setup.tree, [], _MOST_ROOTS
+    while True:
+        checkpoint()
+        spans = pieces.spans(tree)
+        low, high = eye.sees(spans, 0)
+        is_seen = meets(low - apron, high + apron, (0, 0), setup.canvas.size)
+        splits = is_seen & (spans.size > _ROOT_SIZE)
+        done.append(pieces[is_seen & ~splits])
+        pieces, room = pieces[splits], room - len(done[-1])
+        if not len(pieces) or len(pieces) * setup.scene.branching > room:
+            return Pieces.join([*done, pieces])
+        pieces = pieces.children(tree, Inheritance.NOTHING)
+
+
+def _probes(patterns: int) -> Floats:
+    """A sunflower's seeds in the unit disc, dealt among so many patterns along each axis."""
+    count = 4 * _PROBES
+    places = np.arange(count) + 0.5
+    seeds = (places / count) ** 0.7 * np.exp(1j * math.pi * (3 - 5**0.5) * places)
+    # Rounded, so that every machine has the same.
+    return np.c_[seeds.real, seeds.imag].round(6).reshape(-1, patterns**2, 2).swapaxes(0, 1)
+
+
+@dataclass(frozen=True)
+class _Lighting:
+    """The size of a cell in each depth map, the `probes` of each pattern, and the tone `curve`."""
+
+    scales: tuple[int, ...]
+    probes: Floats
+    curve: Array
+
+
+@dataclass(frozen=True)
+class SolidPainter(Painter):
+    """`roots` are all the plan's pieces, nearest first: a tile is shaded by what is beside it."""
+
+    scene: Scene
+    polytopes: Polytopes
+    tints: Tints
+    roots: Pieces
+    eye: Eye
+    layers: int
+    lighting: _Lighting
+
+    def count(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> Counters:
+        counters = tile.blank_counters(
+            backend, self.layers, np.uint32 if self.layers > 1 else np.uint8
+        )
+        own, pixels, lighting = (
+            self._depths(backend, tile, 1),
+            tile.width * tile.height,
+            self.lighting,
+        )
+        shadow, (patterns, probes, _) = backend.zeros((pixels,), np.float64), lighting.probes.shape
+        for scale in lighting.scales if self.layers > 1 else ():
+            around = own if scale == 1 else self._depths(backend, tile, scale)
+            offsets = backend.upload(np.ascontiguousarray(lighting.probes * _RADIUS * scale))
+            how = probes, math.isqrt(patterns), offsets, _BIAS * scale, _RANGE * scale
+            backend.launch(Occlude(counters, own, around, self.eye, scale, *how, shadow), pixels)
+        gain, lamps = _SHADOW_GAIN / len(lighting.scales) ** 0.5, backend.upload(_LAMPS)
+        light = Light(counters, own, shadow, gain, _AMBIENT, lamps, backend.upload(lighting.curve))
+        backend.launch(light, pixels)
+        return counters
+
+    def _depths(self, backend: Backend, tile: Tile, scale: int) -> DepthMap:
+        """A map of the tile and its surroundings, on the picture's grid of cells `scale` across."""
+        left, bottom = (each // scale - _RADIUS for each in (tile.left, tile.bottom))
+        width = (tile.left + tile.width) // scale + 1 + _RADIUS - left
+        height = (tile.bottom + tile.height) // scale + 1 + _RADIUS - bottom
+        colours = backend.zeros((height, width), np.uint64) if scale == 1 else None
+        depths = DepthMap(
+            backend.zeros((height, width), np.uint64), colours, left, bottom, width, height
+        )
+        eye = Eye(self.eye.x / scale, self.eye.y / scale, self.eye.nearness * scale)
+        roots, shape = replace(self.roots, map=self.roots.map / scale), self.polytopes
+        low, high = eye.sees(roots.spans(self.scene.tree), shape.margin)
+        rows = roots[meets(low, high, (left, bottom), (width, height))].to_rows()
+        tree, palette = self.tints.on(backend, self.scene.tree_on(backend))
+        faces = len(shape.normals), backend.upload(shape.normals), backend.upload(shape.heights)
+        action = DrawSolid(depths, eye, *faces, shape.margin, palette)
+        for slab in filter(len, np.array_split(rows, _SLABS)):
+            for _ in backend.descend(tree, action, backend.upload(slab), 3):
+                pass
+        return depths
