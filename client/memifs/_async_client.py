@@ -19,19 +19,24 @@ R = TypeVar("R")
 _THREADS = {"short": 16, "long": 16, "waiting": 4096}
 
 
+async def cancellable(threads: ThreadPoolExecutor, work: Callable[[], R]) -> R:
+    """Do work on a thread. Cancelling the task cancels the calls that it makes."""
+    scope, context = Cancellation(), copy_context()
+    context.run(cancellation.set, scope)
+    try:
+        return await asyncio.get_running_loop().run_in_executor(threads, context.run, work)
+    except asyncio.CancelledError:
+        scope.cancel()
+        raise
+
+
 def _awaitable(
     method: Callable[Concatenate[Client, P], R], kind: str = "short"
 ) -> Callable[Concatenate[AsyncClient, P], Coroutine[Any, Any, R]]:
     @wraps(method)
     async def call(self: AsyncClient, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        scope, context = Cancellation(), copy_context()
-        context.run(cancellation.set, scope)
-        try:
-            work = partial(context.run, method, self._client, *args, **kwargs)
-            return await asyncio.get_running_loop().run_in_executor(self._threads[kind], work)
-        except asyncio.CancelledError:
-            scope.cancel()
-            raise
+        work = partial(method, self._client, *args, **kwargs)
+        return await cancellable(self._threads[kind], work)
 
     return call
 

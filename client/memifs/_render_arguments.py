@@ -121,7 +121,7 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
             raise InputError("the number of samples must be positive")
     if not 0 <= whole_number(given.get("seed", 0), "the seed") < 2**64:
         raise InputError("the seed must be from 0 to 2^64 - 1")
-    carried = _carried(source)
+    carried = carried_options(source)
     if given.keys() & {"address", "angle", "perspective"}:
         carried.pop("view", None)
     if given.get("look", "solid") != "solid":
@@ -130,7 +130,7 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
     return RenderOptions(**carried | given)
 
 
-def _carried(source: object) -> dict[str, Any]:
+def carried_options(source: object) -> dict[str, Any]:
     """The options in the recipe of a PNG from memifs. Any other source has none."""
     if isinstance(source, str | os.PathLike) and ending(Path(source)) == ".png":
         with suppress(InputError, OSError):  # reading its model reports what is wrong

@@ -110,7 +110,7 @@ def _full_window(backend):
     """A stamp whose window fills the shared memory exactly."""
     cells = int(re.search(r"WINDOW_CELLS = (\d+)", cuda.source())[1])
     counters = Tile(0, 0, 0, 0, cells, 1).blank_counters(backend, 1, np.uint32)
-    stamp = np.array([((1, 0, 0, 0), (0, 1, 0, 0), 0, cells, 0, cells, 0, 1, 0, 0)], STAMP)
+    stamp = np.array([((1, 0, 0, 0), (0, 1, 0, 0), 0, cells, 0, cells, 0, 1, 0, 0, 0)], STAMP)
     pool = backend.upload(np.array([np.arange(cells), np.zeros(cells)], np.float32))
     backend.launch(Plot(2, backend.upload(as_rows(stamp)), pool, cells, counters), 1)
     return {"counts": backend.download(counters.cells)}

@@ -10,6 +10,7 @@ from memifs._core import VERSION
 # Each command, in the order of the help, and the file of this folder that defines it.
 COMMANDS = {
     "list": "files",
+    "explore": "explorer",
     "render": "rendering",
     "dimension": "theory",
     "boundary": "theory",

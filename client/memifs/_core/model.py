@@ -172,7 +172,7 @@ def _inline(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _toml(data: dict[str, Any]) -> str:
+def toml_text(data: dict[str, Any]) -> str:
     lines = []
     for key, value in data.items():
         if isinstance(value, list) and (
@@ -194,4 +194,4 @@ def _save(data: dict[str, Any], path: Path) -> None:
     if path.suffix.lower() == ".json":
         write_file(path, json.dumps(data, ensure_ascii=False) + "\n")
     else:
-        write_file(path, _toml(data))
+        write_file(path, toml_text(data))

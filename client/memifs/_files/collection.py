@@ -137,7 +137,7 @@ def load(source: str | os.PathLike[str], entry: str | None = None) -> Model:
     if not os.path.isfile(name) and name in gallery():
         if entry is not None:
             warnings.warn("--entry has no effect on a gallery model", MemifsWarning, stacklevel=2)
-        return replace(load(_GALLERY / f"{name}.toml"), name=name)
+        return gallery_model(name)
     if not os.path.exists(name):
         shown, hint = quoted(name, _LONGEST_QUOTED_PATH), _suggestion(name, gallery())
         raise NotFoundError(f"{shown} is not a file or a gallery model{hint}")
@@ -153,6 +153,10 @@ def load(source: str | os.PathLike[str], entry: str | None = None) -> Model:
     for note in chosen.warnings:
         warnings.warn(f"{name}: {note}", MemifsWarning, stacklevel=2)
     return chosen.model
+
+
+def gallery_model(name: str) -> Model:
+    return replace(load(_GALLERY / f"{name}.toml"), name=name)
 
 
 def _choose(entries: list[Entry], wanted: str | None, file: str) -> Entry:

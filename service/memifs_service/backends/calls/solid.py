@@ -15,7 +15,7 @@ from memifs_service.backends.calls.tint import MIDDLE_TINT, colour_of, tinted
 # These are as in the kernels.
 _PAYLOAD_BITS, _NORMAL_BITS, _NORMAL_UNIT = 24, 12, 2047
 _DEPTH_STEPS, DEEPEST = 256, 2.0**30
-MOST_FACES, LEAF_HALF, THICKNESS = 20, 2, 0.71
+MOST_FACES, THICKNESS, _NEVER_ZERO = 20, 0.71, 2.0**-20
 LIGHT_LEVELS, _LAMP_IN_SHADOW = 4096, 0.25
 
 
@@ -82,12 +82,13 @@ class DrawSolid(Action):
     faces: int
     normals: Buffer
     heights: Buffer
+    leaf_half: float
     margin: float
     palette: Buffer | None
 
     def visit(self, tree: Tree, pieces: Pieces) -> Visit:
         spans = pieces.spans(tree)
-        is_leaf = spans.half.max(axis=0) <= LEAF_HALF
+        is_leaf = spans.half.max(axis=0) <= self.leaf_half
         low, high = self.eye.sees(spans, np.where(is_leaf, THICKNESS, self.margin))
         first, end = map(self.map.first_pixels, (low, high))
         nearer = _depth_key(high[2]) + (1 << _PAYLOAD_BITS)
@@ -191,18 +192,17 @@ class Occlude(Call):
         own_x, own_y = (each * eye.pixel_at(own_z) for each in (x + 0.5 - eye.x, y + 0.5 - eye.y))
         normal, total = _normals_of(cells), np.zeros(len(item))
         for offsets in self.offsets.transpose(1, 2, 0):
-            column = np.floor((x + 0.5 + offsets[0][pattern]) / scale)
-            row = np.floor((y + 0.5 + offsets[1][pattern]) / scale)
+            column = np.floor((x + 0.5 + offsets[0][pattern]) * (1 / scale))
+            row = np.floor((y + 0.5 + offsets[1][pattern]) * (1 / scale))
             there = around.normals[
                 row.astype(int) - around.bottom, column.astype(int) - around.left
             ]
             z = _depth_of(there) * scale
             dx = ((column + 0.5) * scale - eye.x) * eye.pixel_at(z) - own_x
             step = [dx, ((row + 0.5) * scale - eye.y) * eye.pixel_at(z) - own_y, z - own_z]
-            rise, squared = _dot(step, normal) - self.bias, _dot(step, step)
-            with np.errstate(divide="ignore"):
-                shade = rise / (np.sqrt(squared) * (1 + squared / (self.range * self.range)))
-            total += np.where((there > 0) & (rise > 0), shade, 0)
+            rise, squared = _dot(step, normal) - self.bias, _dot(step, step) + _NEVER_ZERO
+            fading = 2 + 2 * squared * (1 / (self.range * self.range))
+            total += (rise + np.abs(rise)) * (there != 0) / (np.sqrt(squared) * fading)
         self.shadow[item] += total / self.probes
 
 

@@ -30,6 +30,7 @@ struct Occlude {
   double range;  // a surface this far away shades half as much
   double* shadow;  // is added to
 };
+constexpr double NEVER_ZERO = 0x1p-20;  // for a probe that falls on its own pixel
 
 PORTABLE void run(const Occlude& call, i64 item) {
   const i64 x = call.tile.left + item % call.tile.width, y = call.tile.bottom + item / call.tile.width;
@@ -38,18 +39,17 @@ PORTABLE void run(const Occlude& call, i64 item) {
   const Surface here = surface_of(cell, call.eye, x + 0.5, y + 0.5);
   const DepthMap& map = call.around;
   const double* offset = call.offsets + (y % call.patterns * call.patterns + x % call.patterns) * call.probes * 2;
-  double total = 0;
+  const double per_cell = 1 / call.scale, fade = 1 / (call.range * call.range);
+  double total = 0;  // The loop has no branch, since none could be foreseen.
   for (i64 i = 0; i < call.probes; i++, offset += 2) {
-    double column = floor((x + 0.5 + offset[0]) / call.scale), row = floor((y + 0.5 + offset[1]) / call.scale);
+    double column = floor((x + 0.5 + offset[0]) * per_cell), row = floor((y + 0.5 + offset[1]) * per_cell);
     u64 there = map.normals[((i64)row - map.bottom) * map.width + (i64)column - map.left];
-    if (!there) continue;
     double z = depth_of(there) * call.scale, span = pixel_at(call.eye, z);
     double dx = ((column + 0.5) * call.scale - call.eye.x) * span - here.point[0];
     double dy = ((row + 0.5) * call.scale - call.eye.y) * span - here.point[1], dz = z - here.point[2];
     double rise = dx * here.normal[0] + dy * here.normal[1] + dz * here.normal[2] - call.bias;
-    if (rise <= 0) continue;
-    double squared = dx * dx + dy * dy + dz * dz;
-    total += rise / (sqrt(squared) * (1 + squared / (call.range * call.range)));
+    double squared = dx * dx + dy * dy + dz * dz + NEVER_ZERO;
+    total += (rise + fabs(rise)) * (there != 0) / (sqrt(squared) * (2 + 2 * squared * fade));
   }
   call.shadow[item] += total / call.probes;
 }

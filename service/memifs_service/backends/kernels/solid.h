@@ -42,11 +42,11 @@ struct DrawSolid {
   i64 faces;
   const double* normals;
   const double* heights;
+  double leaf_half;  // a piece is drawn once half of its longest side is no more than this
   double margin;  // nothing that a piece's descendants draw is further than this from its box
   const u32* palette;
 };
 constexpr i32 MOST_FACES = 20;
-constexpr double LEAF_HALF = 2;  // of the longest side of a piece that is drawn
 constexpr double THICKNESS = 0.71;  // is added all round, so that even a point covers a pixel
 constexpr i32 MOST_TESTED = 1 << 14;  // pixels. A larger piece is split without a look at them.
 constexpr i32 MOST_SORTED = 64;  // edges. Choosing among more would cost more than it saves.
@@ -145,7 +145,7 @@ PORTABLE Verdict visit(const Descent<DrawSolid>& descent, const Piece<3, 3>& pie
   const DrawSolid& call = descent.action;
   const Tree& tree = descent.tree;
   const Span spans[3] = {span_of(tree, piece, 0), span_of(tree, piece, 1), span_of(tree, piece, 2)};
-  bool is_leaf = larger(larger(spans[0].half, spans[1].half), spans[2].half) <= LEAF_HALF;
+  bool is_leaf = larger(larger(spans[0].half, spans[1].half), spans[2].half) <= call.leaf_half;
   Footprint box = footprint(call, spans, is_leaf ? THICKNESS : call.margin);
   if (is_hidden(call.map, box)) return DONE;
   if (!is_leaf) return SPLIT_FOR_NOW;

@@ -35,11 +35,14 @@ _TILE = (512, 256)  # its depth maps, with their aprons, take 2.5 MiB
 # The host splits pieces to this many pixels, while they are no more than so many. Each tile takes
 # them in so many slabs, nearest first, so that threads do not draw what others are about to hide.
 _ROOT_SIZE, _MOST_ROOTS, _SLABS = 96, 20_000, 12
+# Half the size of a piece that is drawn whole, in the finished picture's pixels. Its own holes are
+# then about one across. Only anti-aliasing beyond 2 makes pieces smaller.
+_LEAF_HALF = 2.4
 
 # The shadow is read within so many cells of each depth map, and each map's cells are so many times
 # the last one's. They go on until they reach across about this share of the picture.
 _RADIUS, _COARSER, _WIDEST_SHADOW = 12, 4, 1 / 12
-_PROBES = 12  # for each pixel and map, or four times as many with no anti-aliasing
+_PROBES = 24  # for each map and each pixel of the finished picture
 # The rest were chosen by eye, on the sponge and the tetrahedron.
 _BIAS, _RANGE = 1.6 * THICKNESS, 8 * _RADIUS  # in cells
 _SHADOW_GAIN, _AMBIENT = 2.6, 0.3
@@ -56,20 +59,22 @@ def plan_solid(setup: Setup, options: RenderOptions) -> Plan:
     while scales[-1] * _RADIUS * _COARSER / 2 < _WIDEST_SHADOW * side and canvas.layers > 1:
         scales.append(scales[-1] * _COARSER)
     polytopes = setup.system.remember("polytopes", lambda: Polytopes.of(scene))
-    apron = 2 * scales[-1] * (_RADIUS + 2 + polytopes.margin)
+    fine = min(options.antialias, 2)
+    margin = polytopes.margin(_LEAF_HALF * fine)
+    apron = 2 * scales[-1] * (_RADIUS + 2 + margin)
     root, nearness = Lens.of(scene, options).placing(canvas)
     pieces, near = approach(setup, root, nearness, side / 2 + apron, lambda: notes.add(_THINNED))
     eye = Eye(canvas.width / 2, canvas.height / 2, near)
     pieces = _roots(setup, pieces, eye, apron)
-    low, high = eye.sees(pieces.spans(scene.tree), polytopes.margin)
+    low, high = eye.sees(pieces.spans(scene.tree), margin)
     if not meets(low, high, (0, 0), canvas.size).any():
         raise missed()
     levels = adjusted(np.linspace(0, 1, LIGHT_LEVELS), options)
     curve = np.rint(levels * (LIGHT_LEVELS - 1)).astype(np.int32)
-    lighting = _Lighting(tuple(scales), _probes(min(options.antialias, 2)), curve)
+    lighting = _Lighting(tuple(scales), _probes(fine), curve)
     order = np.argsort(-high[2], kind="stable")
     painter = SolidPainter(
-        scene, polytopes, setup.tints, pieces[order], eye, canvas.layers, lighting
+        scene, polytopes, setup.tints, pieces[order], eye, canvas.layers, fine, lighting
     )
     tiles = canvas.tiles(1, _TILE)
     return Plan(canvas, tiles, painter, pieces, low[:2], high[:2], "", 0, tuple(notes))
@@ -93,9 +98,8 @@ def _roots(setup: Setup, pieces: Pieces, eye: Eye, apron: float) -> Pieces:
 
 def _probes(patterns: int) -> Floats:
     """A sunflower's seeds in the unit disc, dealt among so many patterns along each axis."""
-    count = 4 * _PROBES
-    places = np.arange(count) + 0.5
-    seeds = (places / count) ** 0.7 * np.exp(1j * math.pi * (3 - 5**0.5) * places)
+    places = np.arange(_PROBES) + 0.5
+    seeds = (places / _PROBES) ** 0.7 * np.exp(1j * math.pi * (3 - 5**0.5) * places)
     # Rounded, so that every machine has the same.
     return np.c_[seeds.real, seeds.imag].round(6).reshape(-1, patterns**2, 2).swapaxes(0, 1)
 
@@ -119,6 +123,7 @@ class SolidPainter(Painter):
     roots: Pieces
     eye: Eye
     layers: int
+    fine: int
     lighting: _Lighting
 
     def count(self, backend: Backend, tile: Tile, pieces: Pieces, tell: Progress) -> Counters:
@@ -152,11 +157,12 @@ class SolidPainter(Painter):
         )
         eye = Eye(self.eye.x / scale, self.eye.y / scale, self.eye.nearness * scale)
         roots, shape = replace(self.roots, map=self.roots.map / scale), self.polytopes
-        low, high = eye.sees(roots.spans(self.scene.tree), shape.margin)
+        leaf_half = _LEAF_HALF * (self.fine if scale == 1 else 1)
+        low, high = eye.sees(roots.spans(self.scene.tree), shape.margin(leaf_half))
         rows = roots[meets(low, high, (left, bottom), (width, height))].to_rows()
         tree, palette = self.tints.on(backend, self.scene.tree_on(backend))
         faces = len(shape.normals), backend.upload(shape.normals), backend.upload(shape.heights)
-        action = DrawSolid(depths, eye, *faces, shape.margin, palette)
+        action = DrawSolid(depths, eye, *faces, leaf_half, shape.margin(leaf_half), palette)
         for slab in filter(len, np.array_split(rows, _SLABS)):
             for _ in backend.descend(tree, action, backend.upload(slab), 3):
                 pass

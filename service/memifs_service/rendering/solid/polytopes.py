@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from memifs_service.arrays import Floats
-from memifs_service.backends.calls.solid import LEAF_HALF, MOST_FACES, THICKNESS
+from memifs_service.backends.calls.solid import MOST_FACES, THICKNESS
 from memifs_service.backends.scene import Scene
 from memifs_service.geometry.convex.hull import hull_vertices, qhull_facets, spanning_axes
 from memifs_service.geometry.extent import Extent, reach
@@ -25,11 +25,15 @@ _NESTING_SLACK, _NESTING_MARGIN = 1e-9, 0.1  # in the frame, and what that can c
 
 @dataclass(frozen=True)
 class Polytopes:
-    """The fields are as in kernels/solid.h."""
+    """Faces as in kernels/solid.h. `is_nested` if each piece's box lies in its parent's."""
 
     normals: Floats
     heights: Floats
-    margin: float
+    is_nested: bool
+
+    def margin(self, leaf_half: float) -> float:
+        """How far outside a piece's box its descendants may draw, in pixels."""
+        return THICKNESS + _NESTING_MARGIN + 2 * leaf_half * (not self.is_nested)
 
     @staticmethod
     def of(scene: Scene) -> Polytopes:
@@ -43,14 +47,11 @@ class Polytopes:
                 np.tile(normals, (graph.size, 1)),
             )
             heights = reach(graph, scene.maps, box, states, ways, _ACCURACY).reshape(graph.size, -1)
-        # Where each piece's box lies in its parent's, so does all that is drawn inside that.
         maps = scene.maps[graph.letter]
         out = np.abs(maps(box.centre[graph.target]) - box.centre[graph.source])
         out += (np.abs(maps.linear) @ box.half[graph.target][:, :, None])[:, :, 0]
         is_nested = (out <= box.half[graph.source] + _NESTING_SLACK).all()
-        return Polytopes(
-            normals, heights, THICKNESS + _NESTING_MARGIN + 2 * LEAF_HALF * (not is_nested)
-        )
+        return Polytopes(normals, heights, bool(is_nested))
 
 
 def _normals(scene: Scene) -> Floats:

@@ -1,0 +1,113 @@
+"""What the page may ask.
+
+Each model comes whole with its question, so no name or path is followed.
+"""
+
+import io
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, cast
+
+from memifs._client import Client
+from memifs._core.errors import InputError, NotFoundError, quoted
+from memifs._core.model import Model, toml_text
+from memifs._core.results import RenderReport
+from memifs._explorer.opening import Opened, for_page, from_gallery
+from memifs._explorer.outline import outline
+from memifs._explorer.snippets import command_for, python_for
+from memifs._files.collection import gallery
+from memifs._render_arguments import RenderArguments, render_options
+
+_THUMBNAIL: RenderArguments = {"size": (280, 210), "samples": 500_000, "color": "blend"}
+_LISTED_WORDS = 200  # a panel has no room for more
+
+
+@dataclass(frozen=True)
+class Question:
+    """A JSON object from the page."""
+
+    data: Mapping[str, Any]
+
+    @cached_property
+    def model(self) -> Model:
+        return Model.from_dict(self.data.get("model", {}))
+
+    @cached_property
+    def options(self) -> RenderArguments:
+        given = self.data.get("options", {})
+        if not isinstance(given, dict) or given.keys() - RenderArguments.__annotations__.keys():
+            raise InputError("the picture's options are not those of `render`")
+        if not all(isinstance(value, str | int | float) for value in given.values()):
+            raise InputError("each of the picture's options is a text or a number")
+        return cast(RenderArguments, given)
+
+    def text(self, key: str) -> str:
+        return str(self.data.get(key, ""))
+
+
+class Answers:
+    """`server` is the address that `client` was given, and `first` what the page starts with."""
+
+    def __init__(self, client: Client, server: str | None, first: Opened | None) -> None:
+        self._client, self._server, self._first = client, server, first
+        self._thumbnails: dict[str, bytes] = {}
+
+    def to(self, subject: str, question: Question) -> object:
+        client = self._client
+        subjects: dict[str, Callable[[], object]] = {
+            "start": self._start,
+            "gallery": lambda: {"model": for_page(from_gallery(question.text("name")))},
+            "model": lambda: for_page(question.model),
+            "outline": lambda: outline(question.model),
+            "dimension": lambda: client.dimension(question.model).to_dict(),
+            "rules": lambda: self._rules(question.model),
+            "class": lambda: client.classify(question.model).to_dict(),
+            "graph": lambda: client.diagram(question.model),
+            "reduction": lambda: self._reduction(question),
+            "toml": lambda: toml_text(question.model.to_dict()),
+            "command": lambda: command_for(question.model, question.options, self._server),
+            "python": lambda: python_for(question.model, question.options, self._server),
+        }
+        if subject not in subjects:
+            raise NotFoundError(f"the explorer knows nothing of {quoted(subject)}")
+        return subjects[subject]()
+
+    def _start(self) -> object:
+        info = self._client.info()
+        place = f"{self._server or 'this machine'}, {info.device}"
+        return {"first": self._first, "gallery": gallery(), "server": place}
+
+    def _rules(self, model: Model) -> object:
+        rules = self._client.rules(model, lengths=1)
+        listed = rules.forbidden[:_LISTED_WORDS]
+        return {"forbidden": listed, "count": len(rules.forbidden), "memory": rules.memory}
+
+    def _reduction(self, question: Question) -> object:
+        if (method := question.text("method")) == "boundary":
+            boundary = self._client.boundary(question.model)
+            if boundary.model is None:
+                raise InputError(boundary.reason)
+            return {"model": for_page(boundary.model)}
+        reduction = self._client.reduce(question.model, method)
+        is_wanted = question.data.get("whole")
+        return reduction.to_dict() | {"model": for_page(reduction.model) if is_wanted else None}
+
+    def picture(self, question: Question) -> tuple[bytes, RenderReport]:
+        return self._png(question.model, question.options)
+
+    def thumbnail(self, name: str) -> bytes:
+        if name not in self._thumbnails:
+            model = from_gallery(name)
+            look = "solid" if len(model.maps[0].offset) == 3 else "flat"
+            self._thumbnails[name] = self._png(model, _THUMBNAIL | {"look": look})[0]
+        return self._thumbnails[name]
+
+    def _png(self, model: Model, options: RenderArguments) -> tuple[bytes, RenderReport]:
+        buffer = io.BytesIO()
+        report = self._client._render(model, render_options(model, "png", options), buffer, None)
+        return buffer.getvalue(), report
+
+    def save(self, question: Question, path: Path, progress: Callable[[float], None]) -> None:
+        self._client.render_file(question.model, path, progress=progress, **question.options)
