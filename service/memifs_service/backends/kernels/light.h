@@ -15,6 +15,9 @@ PORTABLE Surface surface_of(u64 cell, const Eye& eye, double x, double y) {
   return {{(x - eye.x) * span, (y - eye.y) * span, z}, {normal_x, normal_y, normal_z}};
 }
 
+// A tile's pixels can be counted in 32 bits, where division is several times faster.
+PORTABLE i64 row_of(const Counters& tile, i64 item) { return (u32)item / (u32)tile.width; }
+
 // Ambient occlusion in screen space: how far the surface around a pixel rises above its tangent plane.
 // It is read from the map `around`, whose pixels are `scale` of the picture's. So a coarse map gives
 // the shadow of a large hollow for the cost of a small one.
@@ -24,7 +27,7 @@ struct Occlude {
   Eye eye;
   double scale;
   i64 probes;
-  i64 patterns;  // along each axis. Neighbouring pixels look different ways, and are then averaged.
+  i64 patterns;  // 1 or 2 along each axis. Neighbours look different ways, and are then averaged.
   const double* offsets;  // for each pattern and probe, in the picture's pixels
   double bias;  // a rise below this may be only the coarse map's thickness
   double range;  // a surface this far away shades half as much
@@ -33,20 +36,21 @@ struct Occlude {
 constexpr double NEVER_ZERO = 0x1p-20;  // for a probe that falls on its own pixel
 
 PORTABLE void run(const Occlude& call, i64 item) {
-  const i64 x = call.tile.left + item % call.tile.width, y = call.tile.bottom + item / call.tile.width;
+  const i64 row = row_of(call.tile, item), x = call.tile.left + item - row * call.tile.width;
+  const i64 y = call.tile.bottom + row, last = call.patterns - 1;
   const u64 cell = call.own.normals[(y - call.own.bottom) * call.own.width + x - call.own.left];
   if (!cell) return;
   const Surface here = surface_of(cell, call.eye, x + 0.5, y + 0.5);
   const DepthMap& map = call.around;
-  const double* offset = call.offsets + (y % call.patterns * call.patterns + x % call.patterns) * call.probes * 2;
+  const double* offset = call.offsets + ((y & last) * call.patterns + (x & last)) * call.probes * 2;
   const double per_cell = 1 / call.scale, fade = 1 / (call.range * call.range);
   double total = 0;  // The loop has no branch, since none could be foreseen.
   for (i64 i = 0; i < call.probes; i++, offset += 2) {
-    double column = floor((x + 0.5 + offset[0]) * per_cell), row = floor((y + 0.5 + offset[1]) * per_cell);
-    u64 there = map.normals[((i64)row - map.bottom) * map.width + (i64)column - map.left];
+    double column = floor((x + 0.5 + offset[0]) * per_cell), line = floor((y + 0.5 + offset[1]) * per_cell);
+    u64 there = map.normals[((i64)line - map.bottom) * map.width + (i64)column - map.left];
     double z = depth_of(there) * call.scale, span = pixel_at(call.eye, z);
     double dx = ((column + 0.5) * call.scale - call.eye.x) * span - here.point[0];
-    double dy = ((row + 0.5) * call.scale - call.eye.y) * span - here.point[1], dz = z - here.point[2];
+    double dy = ((line + 0.5) * call.scale - call.eye.y) * span - here.point[1], dz = z - here.point[2];
     double rise = dx * here.normal[0] + dy * here.normal[1] + dz * here.normal[2] - call.bias;
     double squared = dx * dx + dy * dy + dz * dz + NEVER_ZERO;
     total += (rise + fabs(rise)) * (there != 0) / (sqrt(squared) * (2 + 2 * squared * fade));
@@ -70,7 +74,7 @@ constexpr double LAMP_IN_SHADOW = 0.25;  // the share of a lamp's light that the
 
 PORTABLE void run(const Light& call, i64 item) {
   const Counters& tile = call.tile;
-  const i64 x = item % tile.width, y = item / tile.width, plane = tile.height * tile.stride;
+  const i64 y = row_of(tile, item), x = item - y * tile.width, plane = tile.height * tile.stride;
   const i64 place = (y + tile.bottom - call.map.bottom) * call.map.width + x + tile.left - call.map.left;
   if (!call.map.normals[place]) return;
   if (tile.layers == 1) {

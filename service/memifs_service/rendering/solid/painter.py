@@ -42,7 +42,7 @@ _LEAF_HALF = 2.4
 # The shadow is read within so many cells of each depth map, and each map's cells are so many times
 # the last one's. They go on until they reach across about this share of the picture.
 _RADIUS, _COARSER, _WIDEST_SHADOW = 12, 4, 1 / 12
-_PROBES = 24  # for each map and each pixel of the finished picture
+_PROBES = 32  # for each map and finished pixel. A quarter of them fills a CPU's widest vector.
 # The rest were chosen by eye, on the sponge and the tetrahedron.
 _BIAS, _RANGE = 1.6 * THICKNESS, 8 * _RADIUS  # in cells
 _SHADOW_GAIN, _AMBIENT = 2.6, 0.3

@@ -1,0 +1,155 @@
+// What the server says of the model: its dimension, rules, class, graph and reductions.
+import { ask, Latest, messageOf } from "../api.js";
+import { button, byId, counted, make, say, sentence } from "../dom.js";
+import { showEmpty } from "../picture/overlay.js";
+import { edit, fresh, state, watch } from "../state.js";
+
+/** @typedef {import("../model.js").Model} Model */
+
+const DECIMALS = 10;
+// The rest waits so many ms, which leaves the server to the picture and the dimension.
+const HEAD_START = 120;
+/** @type {Record<string, string[]>} a badge and a sentence for each status */
+const STATUSES = {
+  exact: ["exact", "This is proven to be the Hausdorff dimension."],
+  assumes_open_set: [
+    "unless pieces overlap",
+    "This is the dimension if the pieces do not overlap, which is not proven. It cannot be more.",
+  ],
+  upper_bound: ["upper bound", "The Hausdorff dimension is at most this."],
+};
+/** @type {Record<string, string>} */
+const CLASSES = {
+  finite: "Finite: a few compositions make this set with no rules.",
+  infinite: "Infinite: with no rules, it takes infinitely many compositions.",
+  none: "None: no compositions make this set without rules.",
+  undecided: "Undecided, since pieces overlap.",
+};
+// The last two may search for seconds, so they wait to be opened.
+const REDUCTIONS = [
+  { method: "higher-block", title: "Higher block" },
+  { method: "subdivide", title: "Subdivided" },
+  { method: "minimal", title: "Fewest maps" },
+  { method: "memoryless", title: "Memoryless" },
+  { method: "disjoint", title: "Disjoint", text: "The same set, with no piece twice" },
+  { method: "boundary", title: "Boundary", text: "Where the pieces touch" },
+];
+
+const work = new Latest();
+
+/**
+ * Ask, and show the answer or the server's message. Until then, what is there is dimmed.
+ * @param {HTMLElement} place
+ * @param {Promise<any>} answer
+ * @param {AbortSignal} signal
+ * @param {(answer: any) => void} show
+ */
+async function fill(place, answer, signal, show) {
+  try {
+    show(await answer);
+  } catch (error) {
+    if (signal.aborted) return;
+    place.textContent = sentence(messageOf(error));
+  }
+  place.classList.remove("stale");
+}
+
+/**
+ * @param {Model} model
+ * @param {AbortSignal} signal
+ * @returns {Promise<boolean>} whether the model is sound
+ */
+async function showDimension(model, signal) {
+  const found = await ask("dimension", { model }, signal).catch((error) => ({ error }));
+  if (signal.aborted) return false;
+  const [badge, meaning] = STATUSES[found.status] ?? ["", sentence(messageOf(found.error))];
+  say("dimension", found.error ? "–" : String(Number(found.dimension.toFixed(DECIMALS))));
+  say("status", badge);
+  say("meaning", meaning);
+  say("reason", [found.reason ?? "", ...(found.warnings ?? [])].map(sentence).join(" "));
+  byId("status").dataset.status = found.status ?? "";
+  byId("meaning").classList.toggle("error", "error" in found);
+  byId("why").hidden = "error" in found;
+  byId("dimension-card").classList.remove("stale");
+  return !found.error;
+}
+
+/** @param {{forbidden: string[], count: number, memory: number | null}} rules */
+function showRules({ forbidden, count, memory }) {
+  const more = count > forbidden.length ? `, … (${count.toLocaleString("en")} in all)` : "";
+  const endless = memory === null ? [...forbidden, "and so on without end"] : forbidden;
+  const listed = memory === null && !count ? "Infinitely many" : endless.join(", ") + more;
+  say("minimal", listed || "None");
+  say("memory", memory === null ? "Unbounded" : memory ? counted(memory, "step") : "None");
+  byId("memory").classList.remove("stale");
+  showEmpty(forbidden);
+}
+
+/**
+ * As an image, which can run no script.
+ * @param {string} svg
+ */
+function showGraph(svg) {
+  URL.revokeObjectURL(byId("graph").querySelector("img")?.src ?? "");
+  const src = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
+  byId("graph").replaceChildren(make("img", { src, alt: "The transition graph" }));
+}
+
+/** @param {Model} model @param {typeof REDUCTIONS[number]} reduction @param {AbortSignal} signal */
+function reductionRow(model, { method, title, text }, signal) {
+  const summary = make("p", { class: "quiet" }, text ?? "…");
+  /** @param {{model: Model}} reduced */
+  function open(reduced) {
+    const next = { name: `${model.name ?? "model"} (${title.toLowerCase()})` };
+    const { length } = fresh(reduced.model);
+    edit({ model: { ...reduced.model, ...next }, length });
+  }
+  const opener = button(
+    { "aria-label": `Open: ${title}` },
+    () => {
+      summary.textContent = "Working…";
+      fill(summary, ask("reduction", { model, method, whole: true }, signal), signal, open);
+    },
+    "Open",
+  );
+  /** @param {{maps: number, proven_minimal: boolean | null, error_bound: number | null}} found */
+  function show({ maps, proven_minimal, error_bound }) {
+    const proof = proven_minimal ? ", proven the fewest" : "";
+    const cut = error_bound ? `, within ${error_bound.toPrecision(2)} of the set` : "";
+    summary.textContent = counted(maps, "map") + proof + cut;
+    opener.disabled = false;
+  }
+  opener.disabled = !text;
+  return {
+    element: make("li", { "data-method": method }, make("span", {}, title), summary, opener),
+    load: () => text ?? fill(summary, ask("reduction", { model, method }, signal), signal, show),
+  };
+}
+
+async function refresh() {
+  const [{ model }, signal] = [state, work.restart()];
+  const places = ["minimal", "memory", "class", "graph"].map(byId);
+  for (const place of [byId("dimension-card"), ...places]) place.classList.add("stale");
+  say("name", model.name || "Untitled");
+  document.title = `${model.name || "Untitled"} · memifs`;
+  const rows = REDUCTIONS.map((each) => reductionRow(model, each, signal));
+  byId("reductions").replaceChildren(...rows.map((row) => row.element));
+  const dimension = showDimension(model, signal);
+  await new Promise((resolve) => setTimeout(resolve, HEAD_START));
+  if (signal.aborted) return;
+  await fill(byId("minimal"), ask("rules", { model }, signal), signal, showRules);
+  if (byId("memory").classList.contains("stale") && !(await dimension) && !signal.aborted) {
+    for (const place of [...places, byId("reductions")]) place.replaceChildren();
+    return;
+  }
+  await fill(byId("class"), ask("class", { model }, signal), signal, (found) => {
+    say("class", CLASSES[found.class]);
+    byId("class").title = sentence(found.reason);
+  });
+  await fill(byId("graph"), ask("graph", { model }, signal), signal, showGraph);
+  for (const row of rows) await row.load();
+}
+
+export function startFacts() {
+  watch((before) => state.model !== before?.model && refresh());
+}

@@ -1,0 +1,118 @@
+// Saving the model or a picture of any size, and copying what would make that picture.
+import { ask, Latest, messageOf, post } from "../api.js";
+import { byId, dialog, input, make, onSubmit, say, sentence } from "../dom.js";
+import { frame } from "../picture/painter.js";
+import { optionsFor, state } from "../state.js";
+
+const USUAL_ENLARGEMENT = 2; // of the window, for a saved picture
+const KEPT_FOR = 60_000; // ms, for the browser to fetch a file that was made here
+const work = new Latest();
+
+/** What the dialog's size gives. The shorter side shows as much as the window's does. */
+function question() {
+  const [width, height] = ["save-width", "save-height"].map((id) => input(id).valueAsNumber);
+  if (![width, height].every((side) => Number.isInteger(side) && side > 0)) {
+    throw new Error("the width and the height are whole numbers of pixels");
+  }
+  return { model: state.model, options: optionsFor(width, height) };
+}
+
+/** @param {string} href @param {string} ending */
+function download(href, ending) {
+  const name = (state.model.name ?? "").replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "");
+  const file = (name || "model") + ending;
+  make("a", { href, download: file }).click();
+  say("saved", `Saved as ${file}.`);
+}
+
+/**
+ * Each line of the answer as it comes.
+ * @param {Response} response
+ */
+async function* linesOf(response) {
+  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = ""; reader; ) {
+    const { value, done } = await reader.read();
+    if (done) return;
+    const lines = (rest + value).split("\n");
+    rest = lines.pop() ?? "";
+    yield* lines.map((line) => JSON.parse(line));
+  }
+}
+
+/** @param {boolean} isSaving */
+function showSaving(isSaving) {
+  byId("saving").hidden = !isSaving;
+  input("save-picture").disabled = isSaving;
+  byId("progress").removeAttribute("value");
+}
+
+async function savePicture() {
+  const signal = work.restart();
+  showSaving(true);
+  try {
+    for await (const { progress, key, error } of linesOf(await post("save", question(), signal))) {
+      if (error) throw new Error(error);
+      byId("progress").setAttribute("value", progress);
+      if (key) download(`saved/${key}`, ".png");
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  } finally {
+    showSaving(false);
+  }
+}
+
+async function saveModel() {
+  const href = URL.createObjectURL(new Blob([await ask("toml", { model: state.model })]));
+  download(href, ".toml");
+  setTimeout(() => URL.revokeObjectURL(href), KEPT_FOR);
+}
+
+/**
+ * The text is shown too, since a browser may refuse the clipboard.
+ * @param {string} subject
+ */
+async function copy(subject) {
+  const [text, snippet] = [await ask(subject, question()), input("snippet")];
+  [snippet.value, snippet.hidden] = [text, false];
+  const copied = navigator.clipboard.writeText(text);
+  say(
+    "saved",
+    await copied.then(
+      () => "Copied.",
+      () => "Select the text, and copy it.",
+    ),
+  );
+}
+
+/** @param {() => Promise<unknown>} action */
+const reporting = (action) => () => {
+  say("save-error", "");
+  say("saved", "");
+  action().catch((error) => say("save-error", sentence(messageOf(error))));
+};
+
+function show() {
+  input("save-width").value ||= String(USUAL_ENLARGEMENT * frame().width);
+  input("save-height").value ||= String(USUAL_ENLARGEMENT * frame().height);
+  byId("snippet").hidden = true;
+  say("saved", "");
+  dialog("save").showModal();
+  input("save-width").focus();
+}
+
+export function startSaving() {
+  byId("show-save").addEventListener("click", show);
+  onSubmit("picture-form", reporting(savePicture));
+  byId("cancel-save").addEventListener("click", () => work.restart());
+  byId("save-model").addEventListener("click", reporting(saveModel));
+  byId("copy-command").addEventListener(
+    "click",
+    reporting(() => copy("command")),
+  );
+  byId("copy-python").addEventListener(
+    "click",
+    reporting(() => copy("python")),
+  );
+}
