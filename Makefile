@@ -6,6 +6,9 @@ LOWEST := $(VENV)-lowest
 PROTOS := PATH="$(abspath $(BIN)):$$PATH" $(LOWEST)/bin/python -m scripts.protos
 BUILD := pyproject.toml setup.py $(wildcard service/memifs_service/backends/kernels/*)
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
+# The explorer's types are checked, and its page is tested, wherever TypeScript and Chromium are
+# installed. With NEEDS_BROWSER=1, as in CI, it is a failure if they are not.
+TSC := $(if $(NEEDS_BROWSER)$(shell command -v tsc),tsc -p jsconfig.json,@echo "No tsc, so the explorer's types are not checked.")
 
 # For `make check`: something of every layer, chosen to take about a minute on two cores.
 QUICK_TESTS := \
@@ -68,6 +71,8 @@ lint: $(VENV)/.dev $(LOWEST)/pins.txt
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/biome ci --error-on-warnings --colors=off
+	$(TSC)
 	$(PROTOS) --check
 
 protos: $(VENV)/.dev $(LOWEST)/pins.txt

@@ -9,7 +9,7 @@ from benchmarks.release import TABLES
 # Those that measure memory come first, while this process is still small.
 NAMES = (
     *("size", "genome", "automata", "depth", "boxes", "cancellation", "load", "flam3"),
-    *("soak", "tilings", "accuracy", "kernels", "release"),
+    *("soak", "tilings", "explorer", "accuracy", "kernels", "release"),
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

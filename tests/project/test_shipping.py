@@ -6,9 +6,11 @@ import sys
 import sysconfig
 import zipfile
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from scripts.explorer_process import explorer
 from scripts.server_process import ServerProcess
 from support.reference import EXPECTED, ROOT
 
@@ -39,18 +41,24 @@ def test_a_wheel_built_from_the_sdist_runs_the_main_job(tmp_path, compiler):
     assert (site / "memifs/py.typed").exists()
     assert (site / "memifs_service/backends/kernels/entries.h").exists()
 
+    # With -S, the hook that finds the checkout is not loaded.
+    command = sys.executable, "-S", "-m", "memifs"
+    path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    environment = os.environ | {"PYTHONPATH": path, "CUDA_VISIBLE_DEVICES": ""}
+
     def memifs(*arguments):
-        # With -S, the hook that finds the checkout is not loaded.
-        path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-        command = sys.executable, "-S", "-m", "memifs", *arguments, "--json"
-        hidden = {"PYTHONPATH": path, "CUDA_VISIBLE_DEVICES": ""}
-        return json.loads(call(*command, cwd=tmp_path, env=os.environ | hidden))
+        return json.loads(call(*command, *arguments, "--json", cwd=tmp_path, env=environment))
 
     backend = memifs("render", "triple-441", "-o", "a.png")["backend"]
     assert backend == ("native" if compiler else "numpy")
     assert memifs("reduce", "triple-441")["maps"] == 13
     found = memifs("dimension", "triple-441")["dimension"]
     assert found == pytest.approx(EXPECTED["triple-441"]["dimension"])
+    page = ROOT / "client/memifs/_explorer/page"
+    with explorer(command=command, environment=environment, folder=tmp_path) as url:
+        for file in filter(Path.is_file, page.rglob("*")):
+            served = build_opener(ProxyHandler({})).open(url + file.relative_to(page).as_posix())
+            assert served.read() == file.read_bytes()
 
 
 @pytest.mark.parametrize(

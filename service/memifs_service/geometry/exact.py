@@ -11,7 +11,7 @@ from memifs._core.errors import LimitError
 from memifs._core.maps import Map, numbers_of
 from memifs_service.arrays import Array
 from memifs_service.cancellation import checkpoint
-from memifs_service.geometry.maps import Maps, matrix_rank, similarity_matrix
+from memifs_service.geometry.maps import Maps, fixed_point, matrix_rank, similarity_matrix
 
 _DOUBLE_ERROR = Fraction(1, 10**15)  # of a sum of products of numbers that were typed as doubles
 _LONG_DENOMINATOR = 10**13  # a decimal with more places than this was most likely cut short
@@ -78,6 +78,20 @@ def exact_maps(maps: Sequence[Map]) -> Maps | None:
         return Maps(np.array(list(map(linear, maps)), object), np.array(offsets, object))
     except LimitError:
         return None
+
+
+def share_a_fixed_point(maps: Sequence[Map]) -> bool:
+    """Whether it can be shown that all the maps leave one point where it is."""
+    if not any(x for each in maps for x in each.offset):
+        return True
+    if (exact := exact_maps(maps[:2])) is None or not _fix_one_point(exact):  # which is quick
+        return False
+    return (exact := exact_maps(maps)) is not None and _fix_one_point(exact)
+
+
+def _fix_one_point(maps: Maps) -> bool:
+    point = fixed_point(maps.linear[0], maps.offset[0])
+    return point is not None and not (maps.linear @ point + maps.offset - point).any()
 
 
 def as_number(entry: Any) -> Fraction:

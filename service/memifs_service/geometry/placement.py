@@ -15,10 +15,12 @@ import numpy as np
 from memifs._core.maps import Map
 from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.cancellation import checkpoint
+from memifs_service.geometry.exact import share_a_fixed_point
 from memifs_service.geometry.maps import TURN_BITS, Maps, fixed_point
 from memifs_service.geometry.view import fractions
 
 _FARTHEST = 10**100  # where a map that no address uses is put, if it lies further off
+_MOST_BITS = 1 << 15  # more than twice those of the longest number that can be typed
 _NEAR_BITS = 32  # a set this many bits smaller than its distance needs no more bits in a turn
 
 
@@ -42,8 +44,13 @@ class Placement:
             exact = Maps.exactly(maps, bits)
             origin = _fixed_point(exact[used])
             moved = exact(origin[None]) - origin
-            # A set that is one point gets a unit that suits its distance.
-            unit = Fraction(abs(moved[used]).max() or max(abs(origin).max(), 1))
+            # A set that is one point gets a unit that suits its distance. With irrational numbers
+            # its rounding would pass for a size, which shrinks as they are refined.
+            is_point = bits > TURN_BITS and (
+                bits > _MOST_BITS or share_a_fixed_point([maps[i] for i in used])
+            )
+            size = 0 if is_point else abs(moved[used]).max()
+            unit = Fraction(size or max(abs(origin).max(), 1))
             placement = Placement(origin, unit)
             if bits >= placement.turn_bits - _NEAR_BITS:
                 return placement, Maps(exact.linear, moved / unit)

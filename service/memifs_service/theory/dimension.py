@@ -13,7 +13,13 @@ from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
 from memifs_service.geometry.convex.open_set import Shown, verify_open_set
-from memifs_service.geometry.exact import are_meant_roughly, is_irrational, rank, squared_ratio
+from memifs_service.geometry.exact import (
+    are_meant_roughly,
+    is_irrational,
+    rank,
+    share_a_fixed_point,
+    squared_ratio,
+)
 from memifs_service.geometry.maps import Maps, log_of
 from memifs_service.system import System
 from memifs_service.theory.formulas.affinity import affinity_bound
@@ -91,6 +97,10 @@ def dimension(system: System, digits: int = 0, budget: int = 0) -> Dimension:
     solved = _examined(solved, _Examiner(inner, squares, allowed))
     best, tied = solved[0], _leaders(solved)
     status, reason = _status(tied, len(maps[0].offset), squares)
+    if status != "exact" and share_a_fixed_point([maps[i] for i in inner.automaton.letters]):
+        best = _Solved(best.graph, Root(0.0, 0.0, 0.0, np.zeros(best.graph.size)), 0)
+        solved, status, reason = [best], "exact", "the attractor is one point"
+        tied = []
     if status == "exact" and not form.is_exact:
         status, reason = "assumes_open_set", "the symmetry is only as near as its typed numbers"
     result = Dimension(
@@ -104,7 +114,7 @@ def dimension(system: System, digits: int = 0, budget: int = 0) -> Dimension:
         components=tuple(_described(x, inner.alphabet) for x in solved[:_LISTED_COMPONENTS]),
         warnings=form.warnings,
     )
-    if best.root.lower <= best.shown:
+    if tied and best.root.lower <= best.shown:
         result = replace(result, **closed_form([(x.graph, x.root) for x in tied], squares, digits))
     if digits and not result.digits:
         note = "more digits need similarities, on a component with few enough states for so many"

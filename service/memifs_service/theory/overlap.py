@@ -85,6 +85,7 @@ def refusal(purpose: str, cause: UndecidedError, budget: Budget) -> InputError:
     text = f"{purpose} needs the neighbour graph: {cause}"
     if not isinstance(cause, TooLongError):
         return InputError(text)
+    text += "; there may be infinitely many, but if not, a larger budget will find them"
     text += f"; the limit 'neighbours' on a budget is {LIMITS['neighbours']:,}"
     return with_facts(LimitError(text), limit="neighbours", budget=budget.pairs)
 

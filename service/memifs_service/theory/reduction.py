@@ -24,6 +24,7 @@ from memifs_service.theory.normal_form import base_words, has_pieces_apart, in_b
 from memifs_service.theory.overlap import (
     Budget,
     UndecidedError,
+    each_contracting,
     find_neighbours,
     refusal,
     without_overlaps,
@@ -32,6 +33,8 @@ from memifs_service.words import language, one_step
 from memifs_service.words.alphabet import Alphabet
 from memifs_service.words.automaton import Word
 from memifs_service.words.graph import Graph
+
+_UNCHANGED = "no two addresses give the same piece, so the model is unchanged"
 
 METHODS = ("higher-block", "subdivide", "minimal", "memoryless", "disjoint")
 _DEFAULT_SIZE = 0.01  # trades the number of maps against the error of an infinite system
@@ -136,6 +139,10 @@ def _memoryless(system: System, size: float | None) -> Reduction:
 
 def _disjoint(system: System, budget: Budget) -> Reduction:
     """The same maps, under rules by which no two words have the same map and the same end state."""
+    if (inner := each_contracting(system)) is not system:
+        found = _disjoint(System(_with_rules(inner.model, inner.automaton)), budget)
+        note = "some maps do not contract, so the model is stated in compositions that do"
+        return replace(found, warnings=(note, *(x for x in found.warnings if x != _UNCHANGED)))
     rules, model = system.automaton, system.model
     if verify_open_set(rules, model.maps) is not Shown.EXACTLY:
         try:
@@ -144,7 +151,7 @@ def _disjoint(system: System, budget: Budget) -> Reduction:
             raise refusal("removing overlaps", cause, budget) from None
     count = len(model.maps)
     if rules is system.automaton:
-        notes = ("no two addresses give the same piece, so the model is unchanged",)
+        notes = (_UNCHANGED,)
     else:
         maps = tuple(replace(each, weight=None) for each in model.maps)
         name = f"{model.name}, disjoint" if model.name else "disjoint"

@@ -12,8 +12,15 @@ from memifs_service.arrays import Floats
 from memifs_service.geometry.convex.open_set import Shown, verify_open_set, verify_strong_open_set
 from memifs_service.geometry.exact import squared_ratio
 from memifs_service.system import System
+from memifs_service.theory.composition import equal_words
 from memifs_service.theory.dimension import BY_NEIGHBOURS, REASONS
-from memifs_service.theory.normal_form import first_equal_maps, merged, of_dimension, of_measure
+from memifs_service.theory.normal_form import (
+    first_equal_maps,
+    has_equal_maps,
+    merged,
+    of_dimension,
+    of_measure,
+)
 from memifs_service.theory.overlap import Budget, UndecidedError, find_neighbours
 from memifs_service.theory.symmetry import Form, without_isometries
 from memifs_service.words.ambiguity import has_twin_cycles, is_unambiguous
@@ -27,6 +34,7 @@ _LARGEST_ORDER = 1000  # the digits of f = qα + β cancel as q grows
 _DEFAULT_ORDERS = (-math.inf, *np.arange(-10, 10.25, 0.25).tolist(), math.inf)
 _NEAR_ONE = 1e-4  # within this of q = 1, the quotient β/(1 − q) loses too many digits
 _TIE_DECIMALS = 11  # components whose β agree to this many decimals differ only by rounding
+_MASSES_ADD = "the pieces overlap, so their masses add up"
 _OVERLAP_MARGIN = 1e-9  # so that rounding cannot push a set that fills its space beyond it
 
 
@@ -102,7 +110,7 @@ def checked_orders(orders: Sequence[float]) -> Sequence[float]:
 
 def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
     """β, D_q, α and f of the model's measure at each q of `orders`, or over a default range."""
-    orders = checked_orders(orders) or _DEFAULT_ORDERS
+    orders, stated = checked_orders(orders) or _DEFAULT_ORDERS, system
     form = of_measure(system) if system.is_weighted else of_dimension(system)
     folded = without_isometries(form.system, with_measure=system.is_weighted, always=True)
     form = Form(folded.system, form.warnings + folded.warnings, form.is_exact and folded.is_exact)
@@ -116,6 +124,12 @@ def spectrum(system: System, orders: Sequence[float]) -> Spectrum:
         renyi.append(part.renyi(q, found))
     status, reason = _status(form, parts, min(orders))
     notes = list(form.warnings)
+    # With no weights the form counts each piece once, where a render counts each of its words.
+    if not stated.is_weighted and status == "exact":
+        if any(equal_words(merged(stated))):
+            status, reason = "upper_bound", _MASSES_ADD
+        elif has_equal_maps(stated):
+            notes.append("equal maps count as one here, though a render gives each its own mass")
     if status != "exact":
         notes.append(
             "if pieces overlap or are not similar, only D_q for q ≥ 0 is a bound; "
@@ -199,7 +213,7 @@ def _status(form: Form, parts: Sequence[_Component], least_q: float) -> tuple[st
         except UndecidedError:
             return "assumes_open_set", reason
         if has_overlap:
-            return "upper_bound", "the pieces overlap, so their masses add up"
+            return "upper_bound", _MASSES_ADD
         reason = BY_NEIGHBOURS
     is_clear = least_q >= 0 or (
         not has_twin_cycles(paths)

@@ -263,3 +263,39 @@ def test_the_diagram_has_each_neighbour(client):
     svg = ElementTree.fromstring(client.diagram("twindragon", "neighbours"))
     assert len(svg.findall("{*}circle")) == 6
     assert "doublecircle" in client.diagram("golden-gasket", "neighbours", format="dot")
+
+
+def test_a_map_that_repeats_a_composition_makes_the_measure_overlap(client):
+    thirds = scaled("1/3", [[0], ["2/3"]])["maps"]
+    nested = client.spectrum({"maps": [*thirds, {"scale": "1/9", "offset": [0]}]}, [2])
+    assert nested.status == "upper_bound"
+    repeated = client.spectrum({"maps": [*thirds, thirds[0]]}, [2])
+    assert "equal maps count as one" in repeated.warnings[0]
+
+
+@pytest.mark.parametrize("point", [(0, 0), (1, 2)])
+def test_maps_that_fix_one_point_have_the_dimension_zero(client, point):
+    x, y = point
+    maps = [
+        {
+            "scale": r,
+            "rotate": a,
+            "offset": [
+                f"{x} - {r}*({x}*cos({a}) - {y}*sin({a}))",
+                f"{y} - {r}*({x}*sin({a}) + {y}*cos({a}))",
+            ],
+        }
+        for r, a in [("1/2", 72), ("2/3", 30), ("1/3", 0)]
+    ]
+    found = client.dimension({"maps": maps})
+    assert (found.status, found.dimension, found.upper) == ("exact", 0, 0)
+
+
+def test_overlaps_are_removed_where_a_map_only_moves_a_piece(client):
+    """The digits 0, 1 and 3 in base 3, with the last reached through a map of ratio 1."""
+    maps = [*scaled("1/3", [[0], ["1/3"]])["maps"], {"scale": 1, "offset": [1]}]
+    edges = [("a", "1", "a"), ("a", "2", "a"), ("a", "3", "b"), ("b", "1", "a")]
+    model = {"maps": maps, "edges": [{"from": s, "map": m, "to": t} for s, m, t in edges]}
+    reduced = client.reduce(model | {"start": ["a"]}, "disjoint").model
+    counts = client.rules(reduced, lengths=30).counts
+    assert counts[-1] / counts[-2] == pytest.approx((3 + 5**0.5) / 2)

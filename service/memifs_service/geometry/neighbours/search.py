@@ -36,6 +36,9 @@ _PAIR_BYTES, _ENTRY_BYTES = 300, 24  # for estimates of memory
 # With few pairs, denominators stop growing. If they rise through so many rounds, and the pairs have
 # become so many, a hasty search gives up.
 _HOPELESS_ROUNDS, _HOPELESS_PAIRS = 8, 10_000
+# It also gives up after so many rounds. Ratios that are not powers of one number can add a few
+# pairs in each round for ever, where telling pieces 1e-100 apart takes under 700.
+_MOST_ROUNDS = 1000
 
 
 class OutOfBudgetError(Exception):
@@ -102,7 +105,8 @@ class _Search:
             self._found = [front[:0]]
             self._spend(_ROUND)
             denominators.append(int(np.sort(front.exact[:, -1, -1, 0])[len(front) // 2]))
-            if self._hasty and len(self._numbers) > _HOPELESS_PAIRS and _keep_rising(denominators):
+            is_swelling = len(self._numbers) > _HOPELESS_PAIRS and _keep_rising(denominators)
+            if self._hasty and (is_swelling or len(denominators) > _MOST_ROUNDS):
                 raise OutOfBudgetError
             is_level = ratios_of(front.linear) <= _LARGER
             self._kinds.append((front.states[:, 0], is_level))
