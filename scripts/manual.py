@@ -65,7 +65,20 @@ def _check(shown: list[str], printed: str, command: str) -> None:
             raise RuntimeError(f"{command}\ndid not print:\n{line}\nbut:\n{printed}")
 
 
+def _photograph_the_explorer(path: Path) -> None:
+    from scripts.explorer_process import chromium, explorer, settle
+
+    with explorer("triple-441") as url, chromium() as browser:
+        page = browser.new_page(viewport={"width": 1280, "height": 800})
+        page.goto(url)
+        settle(page)
+        page.wait_for_load_state("networkidle")
+        page.mouse.move(540, 150)
+        page.screenshot(path=path)
+
+
 if __name__ == "__main__":
+    _photograph_the_explorer(ROOT / "docs/explorer.png")
     for page in PAGES:
         with TemporaryDirectory() as scratch:
             run_page(page.read_text(), Path(scratch))

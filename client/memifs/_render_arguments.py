@@ -45,7 +45,8 @@ class RenderArguments(TypedDict, total=False):
             default there is none.
         color: By "density", the default; by "address", with a colour for the first letter that
             divides the view; "blend", the default for a solid, which mixes in the letters after
-            that too; or "flame", which blends and shades as flam3 does.
+            that too; "flame", which blends and shades as flam3 does; or "glow", a flame whose
+            brightest parts pale towards white.
         palette: "ember", "ocean", "forest", "rose", "grey" or "spectrum"; a Matplotlib name, such
             as "viridis"; or a list of colours. By default "spectrum" for a flat blend, else
             "ember".

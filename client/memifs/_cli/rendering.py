@@ -45,9 +45,9 @@ class DrawingOptions:
     angle: Annotated[
         str | None, Option(metavar="TURN,TILT", help="For 3D, in degrees [default: 30,20].")
     ] = None
-    color: Annotated[str | None, Option(help="density (the default), address, blend or flame.")] = (
-        None
-    )
+    color: Annotated[
+        str | None, Option(help="density (the default), address, blend, flame or glow.")
+    ] = None
     palette: Annotated[
         str | None,
         Option(help="ember, ocean, forest, rose, grey, spectrum, a Matplotlib name, or a list."),

@@ -93,7 +93,7 @@ def _camera(flame: ElementTree.Element) -> _Homogeneous:
     cos, sin = (
         Fraction(f"{f(math.radians(degrees)):.{_TURN_DECIMALS}f}") for f in (math.cos, math.sin)
     )
-    return np.array([[cos, sin, 0], [sin, -cos, 0], [0, 0, 1]], dtype=object)
+    return np.array([[cos, -sin, 0], [-sin, -cos, 0], [0, 0, 1]], dtype=object)
 
 
 def _model_data(flame: ElementTree.Element, notes: list[str]) -> dict[str, object]:

@@ -50,7 +50,7 @@ def style_of(
             style |= _framing(flame, camera)
     with _leaving_out("the palette", notes):
         if palette := _palette(holder) or _palette(flame):
-            style |= _shading(flame) | {"color": "flame", "palette": palette}
+            style |= _shading(flame) | {"palette": palette}
         elif flame.get("palette"):
             notes.append("flam3's numbered palettes are not built in, so memifs chooses its own")
     return style
@@ -95,7 +95,8 @@ def _shading(flame: Element) -> dict[str, str]:
     red, green, blue = (
         round(255 * min(max(x, 0), 1)) for x in _numbers(flame, "background", "0 0 0")[:3]
     )
-    style = {"background": f"#{red:02x}{green:02x}{blue:02x}"}
+    color = "glow" if _numbers(flame, "highlight_power", "-1")[0] > 0 else "flame"
+    style = {"color": color, "background": f"#{red:02x}{green:02x}{blue:02x}"}
     return style | {
         key: str(x) for key in ("gamma", "brightness") for x in _numbers(flame, key)[:1] if x > 0
     }

@@ -36,6 +36,7 @@ class Shader:
         inking: Inking,
     ) -> None:
         self._backend, self._layers = backend, canvas.layers
+        self._glows = int(options.color == "glow")
         self._across = options.antialias
         self._down = 1 if canvas.is_line else options.antialias
         self._format = (4 if options.transparent else 3, options.depth // 8)
@@ -67,8 +68,8 @@ class Shader:
 
     def _band(self, parts: Sequence[Strips], top: int, end: int) -> Array:
         backend = self._backend
-        *tables, blank = (table.on_device(backend) for table in self._tables)
-        curve = ToneCurve(self._shift, self._last, *tables)
+        inks, pixels, colours, background, blank = (x.on_device(backend) for x in self._tables)
+        curve = ToneCurve(self._shift, self._last, inks, pixels, colours, background, self._glows)
         rows = backend.empty(((end - top) // self._down, len(blank)), np.uint8)
         lines = Scanlines(rows, top, len(blank), *self._format)
         backend.launch(Clear(lines, blank), len(rows))

@@ -10,6 +10,7 @@ from memifs_service.backends.calls.record import log_bin
 from memifs_service.backends.calls.shade import TONE_BIN_BITS, TONE_BINS
 from memifs_service.colours import (
     ADDRESS_COLOURS,
+    FLAMES,
     PALETTES,
     background_colour,
     colours_at,
@@ -71,7 +72,7 @@ class Tones:
         """
         if options.look == "solid":  # whose light is in its layers
             return Tones(0, np.array([[0.0] * 4, [1.0] * 4]))
-        if options.color == "flame":
+        if options.color in FLAMES:
             return _as_flam3(options, histogram, exposure)
         if options.algorithm == "deterministic":  # marks in two layers are no brighter than one
             shift, level = 0, np.array([0, _MARK_LEVEL])

@@ -17,7 +17,7 @@ from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import WHITE_SUM
 from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.scene import chaos_scene, even_scene
-from memifs_service.colours import ADDRESS_COLOURS
+from memifs_service.colours import ADDRESS_COLOURS, FLAMES
 from memifs_service.geometry.view import camera
 from memifs_service.parallel import side_by_side
 from memifs_service.pictures.aggregate import Aggregate, DeviceAggregate
@@ -162,7 +162,7 @@ def _planned(
         ):
             canvas = replace(canvas, layers=4, unit=WHITE_SUM)  # too many for a layer each
     tints = Tints.of(drawn, options) if is_solid or canvas.unit > 1 else None
-    axes, is_flame = camera(d, options.angle), options.color == "flame"
+    axes, is_flame = camera(d, options.angle), options.color in FLAMES
     setup = Setup(drawn, scene, canvas, axes, options.seed, tints, tints_all=is_flame)
     if is_chaos:
         plan = plan_chaos(setup, options.samples, backend)

@@ -15,6 +15,7 @@ from memifs_service.backends.calls.record import Buffer
 from memifs_service.backends.calls.tint import TINT_BITS, TINT_MASK
 from memifs_service.colours import (
     ADDRESS_COLOURS,
+    FLAMES,
     SAMPLED_STOPS,
     colours_at,
     named_colour,
@@ -45,7 +46,7 @@ class Tints:
         first, last = _SOLID_PLACES if options.look == "solid" else (0.0, 1.0)
         places = np.linspace(first, last, len(maps)) if len(maps) > 1 else np.array([_PLAIN_PLACE])
         speeds = 1 - (system.maps.norms() ** _OPEN_POWER).clip(*_OPEN_RANGE)
-        if options.color == "flame":
+        if options.color in FLAMES:
             speeds[:] = _FLAME_SPEED
         for i, each in enumerate(maps):
             places[i] = (

@@ -215,7 +215,7 @@ FULL: dict[str, Case] = TINY | {
     "chaos game on a line": picture(LINE, 2000, 1, samples=200_000),
     "deterministic algorithm, turned maps": picture(TURNS, 400, 300, algorithm="deterministic"),
     "deterministic algorithm in space": picture(SPACE, 100, 100, algorithm="deterministic"),
-    "a flame's colours": picture(TURNS, 200, 150, samples=500_000, color="flame"),
+    "a flame's colours": picture(TURNS, 200, 150, samples=500_000, color="glow"),
     "blended colours in space": picture(SPACE, 100, 100, samples=200_000, color="blend"),
     "solid, with soft shadows": picture(SPACE, 120, 120, look="solid", depth=16),
     "boxes of turned maps": partial(model_boxes, TURNS, 7),

@@ -76,7 +76,7 @@ def test_a_malformed_request_gets_a_message(url, body):
 
 def test_a_dropped_request_stops_its_work(tmp_path):
     with ServerProcess(tmp_path) as server, explorer("--server", server.address) as url:
-        options = {"samples": 10**14, "size": 4000}
+        options = {"samples": 10**12, "size": 4000}
         with closing(send(url, "picture", {"model": square(), "options": options})):
             fetch(url, "picture", {"model": square(), "options": {"size": 8}})  # it came later
         assert wait_for(lambda: "CANCELLED" in str(server.log()))

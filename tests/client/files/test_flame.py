@@ -139,3 +139,10 @@ def test_soloxform_hides_the_other_transforms(tmp_path):
     hidden = [each.replace("/>", 'opacity="0"/>') for each in GASKET]
     expected = entries(tmp_path, flame(hidden[0], GASKET[1], hidden[2]))[0].model
     assert entries(tmp_path, on_flame('soloxform="1"'))[0].model == expected
+
+
+def test_the_cameras_turn_is_clockwise_as_in_flam3(tmp_path):
+    """A point to the right of the middle goes below it."""
+    xform = '<xform weight="1" linear="1" coefs="0.5 0 0 0.5 0.5 0"/>'
+    (path := tmp_path / "a.flame").write_text(f'<flame rotate="90">{xform}</flame>')
+    assert memifs.load(path).maps[0].offset == (0, -0.5)

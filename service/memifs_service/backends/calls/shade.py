@@ -101,6 +101,7 @@ class ToneCurve(Record):
     pixels: Buffer
     layer_colours: Buffer
     background: Buffer
+    glows: int
 
     def places(self, counts: Array) -> Array:
         if self.shift:
@@ -157,7 +158,11 @@ class Shade(Call):
         lit = np.nonzero(total)
         tone = curve.inks[curve.places(total[lit])]
         layers = zip(counts, curve.layer_colours, strict=False)
-        colour = sum(layer[lit].astype(np.float32)[:, None] * rgb[:3] for layer, rgb in layers)
+        colour = sum(layer[lit].astype(np.float32)[:, None] * own[:3] for layer, own in layers)
         ink = np.zeros((*total.shape, 4), np.float32)
-        ink[lit] = np.c_[colour / total[lit].astype(np.float32)[:, None] * tone[:, :3], tone[:, 3]]
+        rgb = colour / total[lit].astype(np.float32)[:, None] * tone[:, :3]
+        if curve.glows:
+            most = rgb.max(axis=1, keepdims=True, initial=1)
+            rgb = np.where(most > 1, 1 - (1 - rgb / most) / most, rgb)
+        ink[lit] = np.c_[rgb, tone[:, 3]]
         return ink
