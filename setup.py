@@ -13,7 +13,7 @@ setup(
         Extension(
             "memifs_service.backends._kernels",
             [f"{KERNELS}/native.cpp"],
-            depends=glob(f"{KERNELS}/*.h"),
+            depends=glob(f"{KERNELS}/**/*.h", recursive=True),
             # Fused multiply-adds would round differently from the other backends.
             extra_compile_args=["-std=c++17", "-O3", "-g0", "-ffp-contract=off", *VECTORISING],
             optional=True,

@@ -7,10 +7,12 @@ from benchmarks.harness.workloads import SMALL, Sizes
 from benchmarks.release import TABLES
 
 # Those that measure memory come first, while this process is still small.
-NAMES = (
-    *("size", "genome", "automata", "depth", "boxes", "cancellation", "load", "flam3"),
-    *("soak", "tilings", "explorer", "accuracy", "kernels", "release"),
+MODULES = (
+    *("size", "theory.genome", "theory.automata", "depth", "boxes", "server.cancellation"),
+    *("server.load", "flam3", "server.soak", "theory.tilings", "explorer", "accuracy"),
+    *("kernels", "release"),
 )
+NAMES = {module.rpartition(".")[2]: module for module in MODULES}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; or all")
@@ -39,4 +41,4 @@ ARGUMENTS: dict[str, tuple[object, ...]] = {
 }
 for name in options.names or NAMES:
     with TemporaryDirectory() as folder:
-        import_module(f"benchmarks.{name}").main(Path(folder), *ARGUMENTS.get(name, ()))
+        import_module(f"benchmarks.{NAMES[name]}").main(Path(folder), *ARGUMENTS.get(name, ()))

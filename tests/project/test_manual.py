@@ -1,4 +1,5 @@
 import re
+from collections import Counter
 
 import pytest
 
@@ -41,3 +42,10 @@ def test_every_limit_call_and_public_name_is_documented(remote):
         assert f"`{method.name}`" in api
     for name in [*memifs.__all__, *(n for n in vars(memifs.Client) if not n.startswith("_"))]:
         assert re.search(rf"`(Model\.)?{name}\b", client), name
+
+
+def test_no_folder_of_source_passes_a_dozen_files():
+    roots = (ROOT / name for name in ("client", "service", "benchmarks", "scripts"))
+    files = (x for root in roots for x in root.rglob("*") if x.suffix in (".py", ".h", ".js"))
+    counts = Counter(x.parent for x in files if x.parent.name != "v1")
+    assert [folder for folder, count in counts.items() if count > 12] == []

@@ -19,8 +19,14 @@ from memifs_service.backends.backend import DeviceLostError, LaunchLimits
 from memifs_service.backends.calls.chaos import STAMP, Plot, ShareSamples, StampRule
 from memifs_service.backends.calls.cover import MarkCells, Windows
 from memifs_service.backends.calls.descent import Cut
-from memifs_service.backends.calls.masses import BoxTable, Weigh
-from memifs_service.backends.calls.points import TALLY_BINS, BoxKeys, Deposit, Points, Tally
+from memifs_service.backends.calls.measuring.masses import BoxTable, Weigh
+from memifs_service.backends.calls.measuring.points import (
+    TALLY_BINS,
+    BoxKeys,
+    Deposit,
+    Points,
+    Tally,
+)
 from memifs_service.backends.calls.record import as_rows
 from memifs_service.backends.calls.shade import Clear, Scanlines
 from memifs_service.backends.calls.walk import Walk

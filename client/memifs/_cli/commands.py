@@ -29,9 +29,9 @@ COMMANDS = {
     "distance": "measurement",
     "collage": "measurement",
     "fit": "measurement",
-    "serve": "serving",
-    "info": "serving",
-    "selftest": "selftest",
+    "serve": "server.serving",
+    "info": "server.serving",
+    "selftest": "server.selftest",
     "models": "files",
     "jobs": "rendering",
 }

@@ -1,6 +1,7 @@
 """Models from the gallery and from dropped files, in the form that the page keeps."""
 
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path, PurePosixPath
 from typing import Any, NotRequired, TypedDict
 
@@ -25,7 +26,11 @@ class Opened(TypedDict):
 
 
 def _as_text(value: object) -> object:
-    return [_as_text(each) for each in value] if isinstance(value, list) else str(value)
+    """Halves, quarters and eighths are written as fractions, as thirds must be."""
+    if isinstance(value, list):
+        return [_as_text(each) for each in value]
+    is_simple = isinstance(value, float) and abs(value) < 1 and Fraction(value).denominator <= 8
+    return str(Fraction(str(value)) if is_simple else value)
 
 
 def for_page(model: Model) -> dict[str, Any]:

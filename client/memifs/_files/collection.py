@@ -65,7 +65,7 @@ def read_entries(path: str | os.PathLike[str]) -> list[Entry]:
             model = parse_model(text, is_json=kind == ".json")
             entries = [Entry(model.name or file.stem, model)]
         else:
-            from memifs._files.flame import read_flames
+            from memifs._files.flames.reader import read_flames
 
             entries = read_flames(text, file.stem)
         if not entries:

@@ -10,8 +10,8 @@ from numpy.typing import DTypeLike
 
 from memifs_service.arrays import Array
 from memifs_service.backends.backend import Backend, Kept
-from memifs_service.backends.calls.grids import BinCells, Cells, Halve
-from memifs_service.backends.calls.masses import MASS_BINS
+from memifs_service.backends.calls.measuring.grids import BinCells, Cells, Halve
+from memifs_service.backends.calls.measuring.masses import MASS_BINS
 from memifs_service.backends.calls.record import Buffer
 from memifs_service.boxes.masses import Masses
 

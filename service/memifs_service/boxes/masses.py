@@ -9,7 +9,7 @@ import numpy as np
 
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
-from memifs_service.backends.calls.masses import MASS_BINS, BoxTable, Coarsen
+from memifs_service.backends.calls.measuring.masses import MASS_BINS, BoxTable, Coarsen
 from memifs_service.cancellation import checkpoint
 from memifs_service.sharing.memory import reserve
 

@@ -13,7 +13,7 @@ from memifs._core.limits import check_limit
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Pieces
-from memifs_service.backends.calls.masses import BoxTable, Weigh
+from memifs_service.backends.calls.measuring.masses import BoxTable, Weigh
 from memifs_service.backends.scene import Scene, chaos_scene, even_scene
 from memifs_service.boxes.masses import TOTAL_MASS, Masses, masses_by_level
 from memifs_service.boxes.scaling import FEWEST_SCALES, fitted_sides

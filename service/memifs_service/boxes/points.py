@@ -8,8 +8,8 @@ import numpy as np
 from memifs._core.errors import InputError
 from memifs_service.arrays import Floats, Ints
 from memifs_service.backends.backend import Backend, Kept
-from memifs_service.backends.calls.masses import BoxTable
-from memifs_service.backends.calls.points import (
+from memifs_service.backends.calls.measuring.masses import BoxTable
+from memifs_service.backends.calls.measuring.points import (
     TALLY_BINS,
     BoxKeys,
     Deposit,

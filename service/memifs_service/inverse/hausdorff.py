@@ -16,7 +16,7 @@ from memifs._core.results import Distance
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Cut, Pieces, piece_dtype
-from memifs_service.backends.calls.distance import QUERY_WORDS, FindNearest, MakeQueries
+from memifs_service.backends.calls.measuring.distance import QUERY_WORDS, FindNearest, MakeQueries
 from memifs_service.backends.calls.record import Buffer, from_rows
 from memifs_service.backends.scene import Scene, even_scene
 from memifs_service.geometry.tolerances import ROUNDING, TINY

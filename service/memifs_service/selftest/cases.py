@@ -14,8 +14,8 @@ from memifs._core.results import BoxCount
 from memifs_service.arrays import Array, Floats, mix, uniform
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Pieces
-from memifs_service.backends.calls.distance import QUERY_WORDS, FindNearest, MakeQueries
-from memifs_service.backends.calls.masses import BoxTable, Weigh
+from memifs_service.backends.calls.measuring.distance import QUERY_WORDS, FindNearest, MakeQueries
+from memifs_service.backends.calls.measuring.masses import BoxTable, Weigh
 from memifs_service.backends.scene import Scene, chaos_scene
 from memifs_service.boxes import boxcount
 from memifs_service.boxes.masses import TOTAL_MASS, Masses, masses_by_level

@@ -217,7 +217,7 @@ def test_each_kind_of_file_can_be_dropped(visit, client, tmp_path):
     ours.drop("k.png", png.read_bytes())
     expect(page.locator("#name")).to_have_text("koch")
     assert (ours.state()["view"], ours.state()["palette"]) == ([0.25, 0.25, 0.5], "ocean")
-    ours.drop("a.flame", client.export("gasket", "flame").encode())
+    ours.drop("a.flame", client.export("gasket", "flam3").encode())
     expect(page.locator("#dimension")).to_have_text(f"{math.log2(3):.10f}")
     ours.drop("two.ifs", b"one {.5 0 0 .5 0 0 1}\nline {.5 0 0 .5 0 0 .5\n.5 0 0 .5 1 0 .5}")
     page.get_by_role("button", name="line", exact=True).click()

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from memifs_service.backends import backend, calls, cuda
-from memifs_service.backends.calls import chaos, descent, distance, masses, shade
+from memifs_service.backends.calls import chaos, descent, shade
+from memifs_service.backends.calls.measuring import distance, masses
 from memifs_service.backends.calls.record import Call, Record, snake_case
 from memifs_service.backends.native import NativeBackend
 from support import builds
@@ -18,7 +19,7 @@ from support import builds
 SOURCE = re.sub(r"//.*", "", cuda.source())
 MODULES = [
     importlib.import_module(each.name)
-    for each in pkgutil.iter_modules(calls.__path__, f"{calls.__name__}.")
+    for each in pkgutil.walk_packages(calls.__path__, f"{calls.__name__}.")
 ]
 RECORDS = {
     name: kind

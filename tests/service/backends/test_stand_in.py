@@ -7,7 +7,7 @@ import pytest
 
 import memifs
 from memifs_service.backends import cuda
-from memifs_service.backends.calls.points import BoxKeys, Points
+from memifs_service.backends.calls.measuring.points import BoxKeys, Points
 from support.trials import on_double
 
 

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 import memifs
-from benchmarks.soak import soak
+from benchmarks.server.soak import soak
 from memifs.v1 import data_pb2, service_pb2_grpc
 from memifs_service.rpc.server import Server
 from memifs_service.rpc.settings import Settings

@@ -60,10 +60,10 @@ def test_a_palette_may_be_matplotlibs(client):
 
 
 def test_gamma_and_brightness_follow_their_formula(client):
-    options = {"size": 32, "samples": 10**6, "palette": ["black", "white"]}
+    options = {"size": 32, "samples": 10**6, "palette": ["black", "white"], "transparent": True}
     plain = picture(client, "weighted-pairs", **options) / 255
     changed = picture(client, "weighted-pairs", gamma=2, brightness=0.8, **options) / 255
-    is_lit = plain > 0.2
+    is_lit = (plain > 0.2) & [True, False, False, False]
     assert is_lit.any()
     np.testing.assert_allclose(changed[is_lit], (0.8 * plain[is_lit]) ** 0.5, atol=0.03)
 

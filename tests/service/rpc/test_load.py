@@ -1,7 +1,7 @@
 """A short run of the load benchmark."""
 
 import memifs
-from benchmarks.load import MIX, send
+from benchmarks.server.load import MIX, send
 from scripts.server_process import ServerProcess
 
 

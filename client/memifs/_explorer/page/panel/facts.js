@@ -138,10 +138,14 @@ async function refresh() {
   await new Promise((resolve) => setTimeout(resolve, HEAD_START));
   if (signal.aborted) return;
   await fill(byId("minimal"), ask("rules", { model }, signal), signal, showRules);
-  if (byId("memory").classList.contains("stale") && !(await dimension) && !signal.aborted) {
-    for (const place of [...places, byId("reductions")]) place.replaceChildren();
-    return;
+  const isRefused = byId("memory").classList.contains("stale");
+  const isBad = isRefused && !(await dimension); // which has then said what is wrong
+  if (signal.aborted) return;
+  for (const place of isBad ? [...places, byId("reductions")] : isRefused ? [byId("memory")] : []) {
+    place.replaceChildren();
+    place.classList.remove("stale");
   }
+  if (isBad) return;
   await fill(byId("class"), ask("class", { model }, signal), signal, (found) => {
     say("class", CLASSES[found.class]);
     byId("class").title = sentence(found.reason);

@@ -1,7 +1,7 @@
 // The mass in each box, at each scale, for the Rényi dimensions. Masses are integers, so that their
 // sums do not depend on the order of the work.
 #pragma once
-#include "descent.h"
+#include "../descent.h"
 
 // The Morton key of a cell: the bits of its d coordinates in turn. Its parent's key is key >> d.
 PORTABLE u64 morton_key(const u64* cell, i32 d) {

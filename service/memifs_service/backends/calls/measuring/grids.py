@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from memifs_service.arrays import Array
-from memifs_service.backends.calls.masses import add_to_bins
+from memifs_service.backends.calls.measuring.masses import add_to_bins
 from memifs_service.backends.calls.record import Buffer, Call, Record
 from memifs_service.cancellation import checkpoint
 

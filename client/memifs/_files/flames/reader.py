@@ -19,8 +19,8 @@ from memifs._core.limits import check_limit
 from memifs._core.model import Model
 from memifs._core.numbers import exact
 from memifs._files.entry import Entry, entry_or_error
-from memifs._files.flame_features import LINEAR, check_transform, transforms_of
-from memifs._files.flame_look import colour_of, style_of
+from memifs._files.flames.features import LINEAR, check_transform, transforms_of
+from memifs._files.flames.look import colour_of, style_of
 
 _Homogeneous = NDArray[np.object_]  # an affine map of the plane, as a 3 × 3 matrix of fractions
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memifs_service.backends.calls.masses import BoxTable, morton_keys
+from memifs_service.backends.calls.measuring.masses import BoxTable, morton_keys
 from memifs_service.backends.calls.record import Buffer, Call, Record, bit_length
 from memifs_service.cancellation import checkpoint
 
-TALLY_BINS = 65  # as in kernels/points.h
+TALLY_BINS = 65  # as in kernels/measuring/points.h
 _BATCH = 1 << 20  # keys between checkpoints
 
 

@@ -10,7 +10,7 @@ from uuid import uuid4
 import memifs
 from benchmarks.harness.measuring import heading, row, run, seconds
 
-_TILINGS = Path(__file__).parents[1] / "tests/reference/tilings.json"
+_TILINGS = Path(__file__).parents[2] / "tests/reference/tilings.json"
 _REPEATS = 3
 
 

@@ -10,7 +10,8 @@ from memifs_service.arrays import Array, mix
 from memifs_service.backends.calls.descent import Action, Inheritance, Pieces, Tree, Visit
 from memifs_service.backends.calls.record import Buffer, Call, Record, log_bin, log_bins
 
-# These are as in kernels/masses.h. A row of bins holds a number of boxes, and their total mass.
+# These are as in kernels/measuring/masses.h. A row of bins holds a number of boxes, and their total
+# mass.
 _MASS_BIN_BITS = 8
 MASS_BINS = (log_bins(_MASS_BIN_BITS), 2)
 _NEIGHBOUR_BITS = 2

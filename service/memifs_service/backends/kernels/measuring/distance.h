@@ -1,6 +1,6 @@
 // The distance from the centres of one set's pieces to another set, by branch and bound.
 #pragma once
-#include "descent.h"
+#include "../descent.h"
 
 // Distances are squared, and kept as the bits of doubles, which are in the same order.
 struct Query {

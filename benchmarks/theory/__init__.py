@@ -1,0 +1,1 @@
+"""Benchmarks of work on words, with no kernels."""

@@ -1,0 +1,1 @@
+"""The flames of flam3 and its relatives."""

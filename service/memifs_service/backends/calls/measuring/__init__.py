@@ -1,0 +1,1 @@
+"""The kernels that count boxes and find distances."""
