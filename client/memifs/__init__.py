@@ -134,11 +134,11 @@ _HOMES = {
         *("LimitError", "MemifsError", "MemifsWarning", "NotFoundError", "StorageError"),
         *("UnavailableError",),
     ),
-    "_core.maps": ("Edge", "Map"),
+    "_core.maps": ("Edge", "Map", "Style"),
     "_core.model": ("Model",),
     "_core.options": ("ForcedOrbit",),
     "_core.results": (
-        *("BackendTest", "Check", "SelfTest", "Timing", "Version"),
+        *("BackendTest", "Boundary", "Check", "SelfTest", "Timing", "Version"),
         *("AbsentWord", "BackendInfo", "BoxCount", "Classification", "Collage", "Component"),
         *("Dimension", "Distance", "Equality", "Fit", "ForcedIfs", "Inference", "Job", "Limit"),
         *("Reduction", "RenderReport", "Rules", "ServerInfo", "Spectrum", "StoredModel", "Words"),

@@ -9,7 +9,7 @@ from itertools import islice
 from threading import Condition, Event
 from typing import TypeVar
 
-from memifs_service.cancellation import checkpoint, stopping_when
+from memifs_service.cancellation import checkpoint, stopping_when, taking_turns
 from memifs_service.sharing.cores import using_more_cores
 
 T = TypeVar("T")
@@ -85,5 +85,7 @@ class SharedLock:
                 self._changed.notify_all()
 
     def _wait_until(self, is_ready: Callable[[], bool]) -> None:
-        while not self._changed.wait_for(is_ready, POLL_SECONDS):
-            checkpoint()
+        """It gives up its core, which a paused holder needs, and is itself never paused."""
+        with using_more_cores(-1), taking_turns(lambda: True):
+            while not self._changed.wait_for(is_ready, POLL_SECONDS):
+                checkpoint()

@@ -37,7 +37,8 @@ def test_every_limit_call_and_public_name_is_documented(remote):
         (ROOT / f"docs/{name}.md").read_text() for name in ("server", "api", "client")
     )
     for limit in remote.info().limits:
-        assert f"| `{limit.name}` | {limit.value:,.15g} |" in server
+        value = "the machine's" if limit.name == "memory_bytes" else f"{limit.value:,.15g}"
+        assert f"| `{limit.name}` | {value} |" in server
     for method in service_pb2.DESCRIPTOR.services_by_name["MemifsService"].methods:
         assert f"`{method.name}`" in api
     for name in [*memifs.__all__, *(n for n in vars(memifs.Client) if not n.startswith("_"))]:

@@ -12,6 +12,7 @@ from memifs._core.errors import InputError, LimitError
 from memifs._core.limits import check_limit
 from memifs._core.maps import Map
 from memifs._core.results import Component, Dimension
+from memifs_service.arrays import distinct
 from memifs_service.geometry.convex.open_set import Shown, verify_open_set
 from memifs_service.geometry.exact import (
     are_meant_roughly,
@@ -185,17 +186,21 @@ class _Examiner:
             raise self._spent
         # If the maps have no overlap with no rules, they have none under any, however many states.
         # Equal maps may count as one, if paths between two states still spell different words.
-        spelt = Graph.of(part.size, part.source, self._twins[part.letter], part.target)
-        free = Graph.loops(spelt.letters)
+        free = Graph.loops(distinct(self._twins[part.letters]))
         if part.size > 1 and solve(free, self._maps, self._squares).lower <= len(
             self._maps[0].offset
         ):
             with suppress(UndecidedError, LimitError):
                 half = replace(self._budget, pairs=self._budget.pairs // 2)
                 is_apart = not find_neighbours(free, self._maps, half).has_overlap
-                if is_apart and (len(spelt.letters) == len(part.letters) or is_unambiguous(spelt)):
+                if is_apart and (len(free.letter) == len(part.letters) or self._spells_apart(part)):
                     return part
         return without_overlaps(part, find_neighbours(part, self._maps, self._budget), self._budget)
+
+    def _spells_apart(self, part: Graph) -> bool:
+        return is_unambiguous(
+            Graph.of(part.size, part.source, self._twins[part.letter], part.target)
+        )
 
 
 def _examined(solved: list[_Solved], examiner: _Examiner) -> list[_Solved]:

@@ -215,7 +215,7 @@ def test_each_kind_of_file_can_be_dropped(visit, client, tmp_path):
         "koch", png := tmp_path / "k.png", size=64, view="0,0,0.5,0.5", palette="ocean"
     )
     ours.drop("k.png", png.read_bytes())
-    expect(page.locator("#name")).to_have_text("koch")
+    expect(page.locator("#name")).to_have_text("k")
     assert (ours.state()["view"], ours.state()["palette"]) == ([0.25, 0.25, 0.5], "ocean")
     ours.drop("a.flame", client.export("gasket", "flam3").encode())
     expect(page.locator("#dimension")).to_have_text(f"{math.log2(3):.10f}")

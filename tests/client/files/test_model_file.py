@@ -55,7 +55,7 @@ def test_a_typographic_minus_and_a_decimal_comma(tmp_path):
         (square(transitions=[[1, 1], [1, 1]]), "transitions has 2 rows, but there are 4 maps"),
         (square(order="time"), "order must be"),
         (square(edges=[{"from": "a", "map": 9, "to": "a"}]), "edge 1 has the unknown label '9'"),
-        (square(version=2), "format version '2'"),
+        (square(version=3), "format version '3'"),
         ({"maps": []}, "no maps"),
         ({"maps": [HALF, HALF | {"offset": [0, math.nan]}]}, "map 2, offset: .*NaN"),
         ({"maps": [{"matrix": [[1, 0], [0]], "offset": [0, 0]}]}, "map 1, matrix is ragged"),

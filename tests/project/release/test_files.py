@@ -3,6 +3,8 @@
 import hashlib
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -58,3 +60,5 @@ def test_a_killed_servers_folder_keeps_its_model_and_finishes_its_jobs(release, 
             client.download_job(job["id"], path)
             client.render_file(stored, tmp_path / "direct.png", **job["options"])
             assert path.read_bytes() == (tmp_path / "direct.png").read_bytes()
+    with closing(sqlite3.connect(data / "memifs.db")) as db:  # so that 0.1 now refuses the folder
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)

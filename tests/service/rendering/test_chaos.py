@@ -135,7 +135,7 @@ def test_samples_are_far_less_noisy_than_independent_ones(client):
 def test_progress_follows_the_samples_within_a_tile(client, monkeypatch):
     """The picture is one tile, so counting tiles would go from nothing to all."""
     monkeypatch.setattr("memifs_service.parallel.POLL_SECONDS", 0.002)
-    monkeypatch.setattr("memifs_service.rpc.services.servicer._PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("memifs_service.rpc.services.renders._PROGRESS_SECONDS", 0)
     told = []
     client.render_array("dragon", size=100, samples=1.5e8, backend="numpy", progress=told.append)
     assert told == sorted(told)

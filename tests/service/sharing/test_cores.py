@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event, Lock
 
 from memifs_service.cancellation import checkpoint
+from memifs_service.parallel import SharedLock
 from memifs_service.sharing.cores import Cores, Work
 from scripts.server_process import wait_for
 
@@ -32,3 +33,20 @@ def test_paused_work_that_holds_a_lock_gets_to_release_it():
         with cores.shared_with(young):
             assert lock.acquire(timeout=60)
         holding.result()
+
+
+def test_one_who_waits_for_the_device_leaves_the_core_to_its_holder():
+    cores, device, holder, waiter = Cores(1), SharedLock(), Work(seconds=9), Work(seconds=1)
+    is_waiting = Event()
+
+    def wait():
+        with cores.shared_with(waiter):
+            is_waiting.set()
+            with device.held(alone=True):
+                pass
+
+    with ThreadPoolExecutor(1) as thread, cores.shared_with(holder), device.held(alone=False):
+        thread.submit(wait)
+        assert is_waiting.wait(60) and wait_for(lambda: waiter.cores == 0, 60)
+        checkpoint()
+        assert holder.turn.is_set() and waiter.paused == 0

@@ -23,7 +23,8 @@ PORTABLE i64 row_of(const Counters& tile, i64 item) { return (u32)item / (u32)ti
 // the shadow of a large hollow for the cost of a small one.
 struct Occlude {
   Counters tile;
-  DepthMap own, around;
+  DepthMap own;
+  DepthMap around;
   Eye eye;
   double scale;
   i64 probes;

@@ -16,6 +16,12 @@ from memifs_service.words.graph import Graph
 _STEPS_TO_A_PAIR = 20  # of the subset construction take as long as the search does for one pair
 
 
+def _distinct_rows(rows: Ints) -> Ints:
+    """As `np.unique` along axis 0, which is slow on rows, and imports numpy.ma."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return np.delete(rows, np.flatnonzero((rows[1:] == rows[:-1]).all(axis=1)), axis=0)
+
+
 @dataclass(frozen=True)
 class Neighbours:
     """The pairs whose pieces meet, with v's no larger than u's, as the states of `graph`.
@@ -48,8 +54,8 @@ class Neighbours:
                 is_done = pairs.is_level[rows[:, -1]]
                 done.append(rows[is_done])
                 parent, edge = graph.leaving(rows[~is_done, -1])
-                rows = np.unique(np.c_[rows[~is_done][parent, :-1], graph.target[edge]], axis=0)
-            rows = np.unique(np.concatenate(done), axis=0)
+                rows = _distinct_rows(np.c_[rows[~is_done][parent, :-1], graph.target[edge]])
+            rows = _distinct_rows(np.concatenate(done))
             return np.c_[rows[:, :-1], number[rows[:, -1]]]
 
         steps = np.c_[number[graph.source], graph.letter, graph.target][is_kept[graph.source]]
