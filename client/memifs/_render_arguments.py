@@ -13,7 +13,7 @@ from typing import Any, TypedDict, TypeVar
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import check_limit
 from memifs._core.numbers import Number, exact, numbers, whole_number
-from memifs._core.options import RenderOptions
+from memifs._core.options import FLAMES, RenderOptions
 from memifs._files.collection import read_recipe
 from memifs._files.text import ending
 
@@ -127,6 +127,8 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
         carried.pop("view", None)
     if given.get("look", "solid") != "solid":
         carried.pop("perspective", None)
+    if "color" in given and (given["color"] in FLAMES) != (carried.get("color") in FLAMES):
+        carried |= {"gamma": 0, "brightness": 0}  # which mean something else in a flame
     given["format"] = form
     return RenderOptions(**carried | given)
 

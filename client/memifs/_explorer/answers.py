@@ -62,6 +62,7 @@ class Answers:
             "model": lambda: for_page(question.model),
             "outline": lambda: outline(question.model),
             "dimension": lambda: client.dimension(question.model).to_dict(),
+            "formula": lambda: client.dimension(question.model, budget=1).to_dict(),
             "rules": lambda: self._rules(question.model),
             "class": lambda: client.classify(question.model).to_dict(),
             "graph": lambda: client.diagram(question.model),

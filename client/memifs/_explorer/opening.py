@@ -12,7 +12,17 @@ from memifs._render_arguments import carried_options
 
 _NUMBERS = ("matrix", "scale", "rotate", "offset", "weight")
 # Of a PNG's settings, those that the page keeps.
-_KEPT = ("view", "angle", "look", "color", "palette", "background", "gamma", "brightness")
+_KEPT = (
+    "view",
+    "angle",
+    "look",
+    "perspective",
+    "color",
+    "palette",
+    "background",
+    "gamma",
+    "brightness",
+)
 
 
 class Opened(TypedDict):

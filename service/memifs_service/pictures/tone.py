@@ -4,13 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from memifs._core.options import RenderOptions
+from memifs._core.options import FLAMES, RenderOptions
 from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.calls.record import log_bin
 from memifs_service.backends.calls.shade import TONE_BIN_BITS, TONE_BINS
 from memifs_service.colours import (
     ADDRESS_COLOURS,
-    FLAMES,
     PALETTES,
     background_colour,
     colours_at,

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from memifs._core.options import RenderOptions
+from memifs._core.options import FLAMES, RenderOptions
 from memifs._core.results import RenderReport
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import WHITE_SUM
 from memifs_service.backends.calls.descent import Pieces
 from memifs_service.backends.scene import chaos_scene, even_scene
-from memifs_service.colours import ADDRESS_COLOURS, FLAMES
+from memifs_service.colours import ADDRESS_COLOURS
 from memifs_service.geometry.view import camera
 from memifs_service.parallel import side_by_side
 from memifs_service.pictures.aggregate import Aggregate, DeviceAggregate

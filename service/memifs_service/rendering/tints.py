@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memifs._core.errors import quoted
-from memifs._core.options import RenderOptions
+from memifs._core.options import FLAMES, RenderOptions
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Tree
@@ -15,7 +15,6 @@ from memifs_service.backends.calls.record import Buffer
 from memifs_service.backends.calls.tint import TINT_BITS, TINT_MASK
 from memifs_service.colours import (
     ADDRESS_COLOURS,
-    FLAMES,
     SAMPLED_STOPS,
     colours_at,
     named_colour,

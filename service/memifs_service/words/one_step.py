@@ -29,6 +29,8 @@ _MOST_STATES_TO_REVERSE = 16  # reading backwards can take 2^n states for n
 _HIGHER_BLOCK_EXCESS = 4  # pruning is not expected to save more than this factor
 _SUBDIVIDE_EXCESS = 16  # over the limit on pairs; subdividing would have to save 3/4 of the maps
 
+_FIRST_IS_SPECIAL = "start states, or a flame's final transform, make the first map special"
+
 
 @dataclass(frozen=True)
 class OneStep:
@@ -54,7 +56,8 @@ class OneStep:
 def _finite_memory(automaton: Graph, method: str) -> int:
     found = memory(automaton)
     if found is None:
-        raise InputError(f"{method} needs a finite memory, and these rules have none; try minimal")
+        advice = "; try minimal" if is_shift_invariant(automaton) else f": {_FIRST_IS_SPECIAL}"
+        raise InputError(f"{method} needs a finite memory, and these rules have none{advice}")
     return found
 
 
@@ -155,10 +158,7 @@ def _pruned(system: OneStep, automaton: Graph) -> OneStep:
 def minimal(automaton: Graph) -> tuple[OneStep, int]:
     """The smallest system that any construction here gives, and a lower bound on all systems."""
     if not is_shift_invariant(automaton):
-        raise InputError(
-            "the start states make the first map special, which no pair rules can state; "
-            "use all states as start states"
-        )
+        raise InputError(f"{_FIRST_IS_SPECIAL}, which no pair rules can state")
     m, bound = memory(automaton), _lower_bound(automaton)
     if m is not None and m <= 1:
         return higher_block(automaton), bound

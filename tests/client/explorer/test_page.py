@@ -197,7 +197,7 @@ def test_the_panel_opens_each_reduction_as_the_same_set(visit):
     page, cells, dimension = ours.page, ours.lit_cells(8), ours.dimension()
     assert ours.text("#class").startswith(EXPECTED["three-pairs"]["class"].capitalize())
     assert page.evaluate("document.querySelector('#graph img').naturalWidth") > 0
-    for title in "Higher block", "Subdivided", "Fewest maps", "Disjoint":
+    for title in "Higher block", "Subdivided", "Minimal", "Disjoint":
         page.get_by_label(f"Open: {title}").click()
         expect(page.locator("#name")).to_contain_text(title.lower())
         assert ours.dimension() == pytest.approx(dimension, abs=1e-9)
@@ -273,3 +273,12 @@ def test_on_a_remote_server_a_long_save_shows_progress_and_is_cancelled(visit, t
         wait_for(lambda: Fraction(page.get_attribute("#progress", "value") or 0) > 0)
         page.click("#cancel-save")
         assert wait_for(lambda: [job.state for job in remote.list_jobs()] == ["cancelled"])
+
+
+def test_a_png_in_perspective_opens_as_it_was_drawn(visit, client, tmp_path):
+    ours = visit(size=(768, 400)).show(square())  # which leaves the picture 400 by 400
+    options = {"size": 400, "look": "solid", "perspective": 50, "address": "12"}
+    client.render_file("tetrahedron", png := tmp_path / "t.png", **options)
+    ours.drop("t.png", png.read_bytes())
+    expect(ours.page.locator("#name")).to_have_text("t")
+    assert np.abs(ours.pixels() - np.array(Image.open(png), int)).mean() < 0.5

@@ -93,3 +93,10 @@ def test_a_flame_looks_as_it_does_in_flam3(client, tmp_path, gamma, brightness, 
     (tmp_path / "a.flame").write_text(text)
     ours = np.array(client.render(tmp_path / "a.flame", samples=10**7))
     assert np.abs(ours - theirs).mean() < 0.03 * np.abs(theirs - theirs[0, 0]).mean()
+
+
+def test_a_flames_gamma_does_not_follow_its_png_into_another_colouring(client, tmp_path):
+    options = {"size": 32, "samples": 10**5}
+    client.render_file("gasket", path := tmp_path / "a.png", color="flame", gamma=4, **options)
+    again = picture(client, path, color="density")
+    np.testing.assert_array_equal(again, picture(client, "gasket", **options))

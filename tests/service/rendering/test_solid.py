@@ -102,3 +102,10 @@ def test_the_command_mentions_solids_and_a_recipe_keeps_the_look(run, tmp_path):
     run("render", "tetrahedron", "--size", 32, "--look", "solid", "-o", "a.png")
     assert "--look" not in run("render", "a.png", "-o", "b.png").stderr
     assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+
+
+def test_no_speck_shows_where_pieces_meet_in_a_face(client):
+    light = picture(client, CUBE, size=400, color="density", antialias=1).sum(axis=2)
+    around = [np.roll(light, step, axis) for step in (-1, 1) for axis in (0, 1)]
+    is_in_a_face = np.ptp(around, axis=0) == 0
+    assert is_in_a_face.mean() > 0.9 and (light == around[0])[is_in_a_face].all()

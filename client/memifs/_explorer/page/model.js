@@ -19,6 +19,7 @@
  * @property {string[]} [allowed]
  * @property {string[][]} [transitions]
  * @property {{from: string, map: string, to: string}[]} [edges]
+ * @property {string[]} [start]
  * @property {IfsMap[]} [base]
  * @property {{color?: string}} [style]
  *

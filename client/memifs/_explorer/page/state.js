@@ -21,7 +21,7 @@ const MOST_FOR_PAIRS = 6; // maps. With more, a grid of pairs is too fine to sta
 const MOST_UNDONE = 500;
 const ADDRESS_DELAY = 150; // ms. Browsers refuse to change the address many times a second.
 const LONGEST_ADDRESS = 1_000_000; // characters, half of what Chromium takes
-const LOOK_KEYS = ["look", "color", "palette", "background", "gamma", "brightness"];
+const LOOK_KEYS = ["look", "perspective", "color", "palette", "background", "gamma", "brightness"];
 
 /** @type {State} */
 export let state;
@@ -108,7 +108,7 @@ export function stateInAddress(model) {
   const fields = new URLSearchParams(location.hash.slice(1));
   /** @type {Record<string, any>} */
   const settings = Object.fromEntries(fields);
-  for (const key of ["gamma", "brightness"]) settings[key] = Number(settings[key]);
+  for (const key of ["gamma", "brightness", "perspective"]) settings[key] = Number(settings[key]);
   const angle = (fields.get("angle") ?? "").split(",").map(Number);
   settings.angle = angle.length === 2 && angle.every(Number.isFinite) ? angle : undefined;
   const found = fresh(model, { ...settings, view: null });
@@ -126,6 +126,7 @@ export function stateInAddress(model) {
 export function optionsFor(width, height) {
   /** @type {Options} */
   const options = { ...state.look, size: `${width}x${height}` };
+  if (options.look !== "solid") delete options.perspective;
   if (state.view) options.view = state.view.corners(width, height);
   if (spaceOf(state.model) === 3) options.angle = state.angle.join();
   return options;

@@ -16,6 +16,7 @@ from memifs_service.backends.calls.tint import MIDDLE_TINT, colour_of, tinted
 _PAYLOAD_BITS, _NORMAL_BITS, _NORMAL_UNIT = 24, 12, 2047
 _DEPTH_STEPS, DEEPEST = 256, 2.0**30
 MOST_FACES, THICKNESS, _NEVER_ZERO = 20, 0.71, 2.0**-20
+_BEVEL = 2.0**-4
 LIGHT_LEVELS, _LAMP_IN_SHADOW = 4096, 0.25
 
 
@@ -127,6 +128,7 @@ class DrawSolid(Action):
         """Follow the ray of each pixel x, y into its leaf, whose box spans the `depths`."""
         u, v = (x + self.map.left + 0.5) - self.eye.x, (y + self.map.bottom + 0.5) - self.eye.y
         front, back = np.full(len(leaf), 2 * DEEPEST), depths[0][leaf]
+        second = front
         normal_x = normal_y = np.zeros(len(leaf))
         for face in self._faces_of(pieces):
             a, b, c, height = (each[leaf] for each in face)
@@ -134,14 +136,16 @@ class DrawSolid(Action):
             slope, room = c - across * self.eye.nearness, height - across
             with np.errstate(divide="ignore"):
                 z = room / slope
+            second = np.where(slope > 0, np.minimum(second, np.maximum(front, z)), second)
             is_front = (slope > 0) & (z < front)
             front = np.where(is_front, z, front)
             normal_x, normal_y = np.where(is_front, a, normal_x), np.where(is_front, b, normal_y)
             back = np.where(slope < 0, np.maximum(back, z), back)
             back[(slope == 0) & (room < 0)] = 4 * DEEPEST
+        bevel = np.maximum(_BEVEL - (second - front), 0)
         front = np.minimum(front, depths[1][leaf])
         (hits,) = (front >= back).nonzero()
-        cell, key = y[hits] * self.map.width + x[hits], _depth_key(front[hits])
+        cell, key = y[hits] * self.map.width + x[hits], _depth_key((front - bevel)[hits])
         high, low = (
             ((n[hits] + 1) * _NORMAL_UNIT + 0.5).astype("u8") for n in (normal_x, normal_y)
         )

@@ -48,6 +48,8 @@ struct DrawSolid {
 };
 constexpr i32 MOST_FACES = 20;
 constexpr double THICKNESS = 0.71;  // is added all round, so that even a point covers a pixel
+// A piece's edges lie this much deeper. Where its side meets a neighbour's face, the face then wins.
+constexpr double BEVEL = 0x1p-4;
 constexpr i32 MOST_TESTED = 1 << 14;  // pixels. A larger piece is split without a look at them.
 constexpr i32 MOST_SORTED = 64;  // edges. Choosing among more would cost more than it saves.
 
@@ -122,17 +124,20 @@ PORTABLE void draw(const DrawSolid& call, const Piece<3, 3>& piece, const Footpr
       const i64 cell = y * map.width + x;
       if (peek(map.normals + cell) >= nearer) continue;
       double u = (x + map.left + 0.5) - call.eye.x, v = (y + map.bottom + 0.5) - call.eye.y;
-      double front = 2 * DEEPEST, back = box.far, normal_x = 0, normal_y = 0;
+      double front = 2 * DEEPEST, second = front, back = box.far, normal_x = 0, normal_y = 0;
       for (i64 k = 0; k < call.faces; k++) {
         double across = faces[k][0] * u + faces[k][1] * v;
         double slope = faces[k][2] - across * call.eye.nearness, room = faces[k][3] - across;
+        if (slope > 0) second = smaller(second, larger(front, room / slope));
         if (slope > 0 && room / slope < front)
           front = room / slope, normal_x = faces[k][0], normal_y = faces[k][1];
         if (slope < 0) back = larger(back, room / slope);
         if (slope == 0 && room < 0) back = 4 * DEEPEST;
       }
+      const double bevel = larger(BEVEL - (second - front), 0.0);
       front = smaller(front, box.near);
       if (front < back) continue;
+      front -= bevel;
       u64 normal = (u64)(i64)((normal_x + 1) * NORMAL_UNIT + 0.5) << NORMAL_BITS;
       raise_to(map.normals + cell, depth_key(front) | normal | (u64)(i64)((normal_y + 1) * NORMAL_UNIT + 0.5));
       if (map.colours) raise_to(map.colours + cell, depth_key(front) | colour);

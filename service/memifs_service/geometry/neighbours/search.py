@@ -32,6 +32,7 @@ _BATCH = 1 << 15  # successors that are tried at once
 # The budget counts a pair in small integers of a small field as 1. These say what else costs as
 # much.
 _TESTS, _PRODUCTS, _LONG_PRODUCTS, _LONG_BITS, _ROUND = 12, 4000, 60, 500, 100
+_CACHED_DEGREE = 12  # the tables of a much larger field leave the cache
 _PAIR_BYTES, _ENTRY_BYTES = 300, 24  # for estimates of memory
 # With few pairs, denominators stop growing. If they rise through so many rounds, and the pairs have
 # become so many, a hasty search gives up.
@@ -159,6 +160,7 @@ class _Search:
 
     def _cost_of(self, exact: Array) -> float:
         products = exact[0].size * (self._integers.d + 1) * self._integers.degree
+        products *= max(1, self._integers.degree // _CACHED_DEGREE)
         if exact.dtype != object:
             return 1 + products / _PRODUCTS
         bits = int(abs(exact).max()).bit_length()

@@ -1,6 +1,7 @@
 // What the server says of the model: its dimension, rules, class, graph and reductions.
 import { ask, Latest, messageOf } from "../api.js";
 import { button, byId, counted, make, say, sentence } from "../dom.js";
+import { Alphabet } from "../model.js";
 import { showEmpty } from "../picture/overlay.js";
 import { edit, fresh, state, watch } from "../state.js";
 
@@ -9,6 +10,7 @@ import { edit, fresh, state, watch } from "../state.js";
 const DECIMALS = 10;
 // The rest waits so many ms, which leaves the server to the picture and the dimension.
 const HEAD_START = 120;
+const SLOW_PROOF = 600; // ms
 /** @type {Record<string, string[]>} a badge and a sentence for each status */
 const STATUSES = {
   exact: ["exact", "This is proven to be the Hausdorff dimension."],
@@ -16,6 +18,7 @@ const STATUSES = {
     "unless pieces overlap",
     "This is the dimension if the pieces do not overlap, which is not proven. It cannot be more.",
   ],
+  searching: ["upper bound so far", "The search for a proof is still going on."],
   upper_bound: ["upper bound", "The Hausdorff dimension is at most this."],
 };
 /** @type {Record<string, string>} */
@@ -23,13 +26,13 @@ const CLASSES = {
   finite: "Finite: a few compositions make this set with no rules.",
   infinite: "Infinite: with no rules, it takes infinitely many compositions.",
   none: "None: no compositions make this set without rules.",
-  undecided: "Undecided, since pieces overlap.",
+  undecided: "Undecided, since pieces may overlap.",
 };
 // The last two may search for seconds, so they wait to be opened.
 const REDUCTIONS = [
   { method: "higher-block", title: "Higher block" },
   { method: "subdivide", title: "Subdivided" },
-  { method: "minimal", title: "Fewest maps" },
+  { method: "minimal", title: "Minimal" },
   { method: "memoryless", title: "Memoryless" },
   { method: "disjoint", title: "Disjoint", text: "The same set, with no piece twice" },
   { method: "boundary", title: "Boundary", text: "Where the pieces touch" },
@@ -54,35 +57,53 @@ async function fill(place, answer, signal, show) {
   place.classList.remove("stale");
 }
 
-/**
- * @param {Model} model
- * @param {AbortSignal} signal
- * @returns {Promise<boolean>} whether the model is sound
- */
-async function showDimension(model, signal) {
-  const found = await ask("dimension", { model }, signal).catch((error) => ({ error }));
-  if (signal.aborted) return false;
+/** @param {any} found a `Dimension`, or an `error` */
+function showDimension(found) {
   const [badge, meaning] = STATUSES[found.status] ?? ["", sentence(messageOf(found.error))];
+  const isDust = found.status === "exact" && found.dimension === 0;
   say("dimension", found.error ? "–" : String(Number(found.dimension.toFixed(DECIMALS))));
   say("status", badge);
-  say("meaning", meaning);
+  say("meaning", isDust ? `${meaning} The set's points may be too small to see.` : meaning);
   say("reason", [found.reason ?? "", ...(found.warnings ?? [])].map(sentence).join(" "));
   byId("status").dataset.status = found.status ?? "";
   byId("meaning").classList.toggle("error", "error" in found);
   byId("why").hidden = "error" in found;
+}
+
+/**
+ * If the proof is slow, the formula's value stands in meanwhile.
+ * @param {Model} model
+ * @param {AbortSignal} signal
+ * @returns {Promise<boolean>} whether the model is sound
+ */
+async function findDimension(model, signal) {
+  let isFound = false;
+  if (byId("meaning").classList.contains("error")) say("meaning", "");
+  const timer = setTimeout(async () => {
+    const formula = await ask("formula", { model }, signal).catch(() => null);
+    if (formula && !isFound) showDimension({ ...formula, status: "searching", reason: "" });
+  }, SLOW_PROOF);
+  const found = await ask("dimension", { model }, signal).catch((error) => ({ error }));
+  clearTimeout(timer);
+  isFound = true;
+  if (signal.aborted) return false;
+  showDimension(found);
   byId("dimension-card").classList.remove("stale");
   return !found.error;
 }
 
 /** @param {{forbidden: string[], count: number, memory: number | null}} rules */
 function showRules({ forbidden, count, memory }) {
-  const more = count > forbidden.length ? `, … (${count.toLocaleString("en")} in all)` : "";
-  const endless = memory === null ? [...forbidden, "and so on without end"] : forbidden;
-  const listed = memory === null && !count ? "Infinitely many" : endless.join(", ") + more;
-  say("minimal", listed || "None");
+  const alphabet = new Alphabet(state.model);
+  const words = forbidden.map((text) => alphabet.spell(alphabet.read(text, false)));
+  if (memory === null) words.push(count ? "and so on without end" : "Infinitely many");
+  else if (count > words.length) words.push(`… (${count.toLocaleString("en")} in all)`);
+  // Then a word may be barred from the start of an address, and yet occur further in.
+  const isAnchored = memory === null && state.model.start?.length;
+  say("minimal", isAnchored ? "No list of words states these rules" : words.join(", ") || "None");
   say("memory", memory === null ? "Unbounded" : memory ? counted(memory, "step") : "None");
   byId("memory").classList.remove("stale");
-  showEmpty(forbidden);
+  showEmpty(forbidden, Boolean(isAnchored));
 }
 
 /**
@@ -134,7 +155,7 @@ async function refresh() {
   document.title = `${model.name || "Untitled"} · memifs`;
   const rows = REDUCTIONS.map((each) => reductionRow(model, each, signal));
   byId("reductions").replaceChildren(...rows.map((row) => row.element));
-  const dimension = showDimension(model, signal);
+  const dimension = findDimension(model, signal);
   await new Promise((resolve) => setTimeout(resolve, HEAD_START));
   if (signal.aborted) return;
   await fill(byId("minimal"), ask("rules", { model }, signal), signal, showRules);

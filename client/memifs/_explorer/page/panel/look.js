@@ -31,7 +31,9 @@ export function startLook() {
   for (const field of fields) field.addEventListener("change", () => change(field));
   onSubmit("address-form", zoomToAddress);
   watch((before) => {
-    byId("solid-field").hidden = spaceOf(state.model) < 3;
+    for (const field of byId("look").querySelectorAll(".in-space")) {
+      field.toggleAttribute("hidden", spaceOf(state.model) < 3);
+    }
     if (state.look === before?.look) return;
     for (const field of fields) field.value = String(state.look[field.name] ?? "");
   });

@@ -93,7 +93,8 @@ function table(map, number) {
     make("legend", {}, map.label),
     ...(matrix ?? [...row("scale", optional("scale", "")), ...turn]),
     ...row("offset", ...offset),
-    ...row("drawn", optional("weight", "weight"), optional("color", "colour")),
+    ...row("weight", optional("weight", "usual")),
+    ...row("colour", optional("color", "from the palette")),
     remover,
   );
 }

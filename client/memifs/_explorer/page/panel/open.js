@@ -1,6 +1,6 @@
 // Opening a model: from the gallery, or from a file that is chosen or dropped.
 import { ask, messageOf, post } from "../api.js";
-import { button, byId, dialog, input, make, say, sentence } from "../dom.js";
+import { button, byId, dialog, input, make, notify, say, sentence } from "../dom.js";
 import { remarkOnModel } from "../picture/painter.js";
 import { edit, fresh } from "../state.js";
 
@@ -46,7 +46,9 @@ function choose(entry) {
  * @param {File} file
  */
 async function openFile(file) {
-  const response = await post(`open?${new URLSearchParams({ name: file.name })}`, file);
+  notify(`Reading ${file.name}`);
+  const asked = post(`open?${new URLSearchParams({ name: file.name })}`, file);
+  const response = await asked.finally(() => notify(""));
   /** @type {Opened[]} */
   const entries = await response.json();
   if (entries.length === 1) return choose(entries[0]);

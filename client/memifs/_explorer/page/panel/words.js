@@ -16,7 +16,8 @@ function allow(word) {
 
 async function forbidTyped() {
   const alphabet = new Alphabet(state.model);
-  const between = alphabet.separator ? /[,;]/ : /[,;\s]/;
+  const marks = [",", ";"].filter((mark) => !alphabet.labels.some((label) => label.includes(mark)));
+  const between = new RegExp(`[${marks.join("")}${alphabet.separator ? "" : "\\s"}]`);
   const typed = input("word")
     .value.split(between)
     .filter((text) => text.trim());

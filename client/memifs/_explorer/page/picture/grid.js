@@ -101,7 +101,8 @@ export function cellAt(cells, point, space) {
   const hit = inside.length ? inside : cells.filter((cell) => contains(cell.polygon, point, NEAR));
   /** @param {Cell} cell */
   const remoteness = (cell) => (space === 3 ? -cell.middle[2] : distance(cell.middle, point));
-  return hit.sort((a, b) => remoteness(a) - remoteness(b)).at(0);
+  const sorted = hit.sort((a, b) => remoteness(a) - remoteness(b));
+  return sorted.find((cell) => cell.kind !== "empty") ?? sorted.at(0);
 }
 
 /**

@@ -22,6 +22,7 @@ const HINTS = {
   maps: "Drag an outline to move its map, or a handle to reshape it.",
   crowded: "Too many cells to draw. Zoom in, or take shorter words.",
   deep: "The grid ends at this depth. Words can still be typed.",
+  perspective: "Cells and outlines are drawn only with no perspective.",
   unbounded: "These maps have no outlines, since with no rules their set is not bounded.",
 };
 
@@ -45,9 +46,12 @@ let hint = "";
 /**
  * The server's minimal words tell which cells are empty, though no rule names them.
  * @param {string[]} words
+ * @param {boolean} isAnchored whether they are known to be empty only at the start of an address
  */
-export function showEmpty(words) {
-  emptyIn = finder(words.map((text) => rules.alphabet.read(text, false)));
+export function showEmpty(words, isAnchored) {
+  const inside = finder(words.map((text) => rules.alphabet.read(text, false)));
+  emptyIn = (word) =>
+    inside(word).filter((part) => !isAnchored || part.every((letter, i) => letter === word[i]));
   arrange();
 }
 
@@ -61,6 +65,7 @@ function describe(word) {
 function laidOut() {
   const space = spaceOf(state.model);
   if (state.tool === "view") return space === 3 ? HINTS.turn : HINTS.view;
+  if (state.look.look === "solid" && state.look.perspective) return HINTS.perspective;
   if (!state.view || outline?.maps.length !== state.model.maps.length) return "";
   const { maps, hull } = outline;
   if (!hull) return HINTS.unbounded;
