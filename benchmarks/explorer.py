@@ -14,7 +14,7 @@ import memifs
 from benchmarks.harness.measuring import heading, row, run, seconds
 from scripts.explorer_process import chromium, explorer, settle
 
-_REPEATS = 5
+_REPEATS, _LAPS = 3, 7
 _STAGE = 912, 720  # what a window of 1280 × 720 leaves for the picture
 _SQUARE = [{"scale": "1/2", "offset": [x, y]} for y, x in product([0, "1/2"], repeat=2)]
 # Notes the time from the page's next pointer or key event until it has new pixels and figures.
@@ -57,7 +57,6 @@ def _lap(page: Page, client: memifs.Client, step: int, is_deep: bool) -> tuple[f
             page.mouse.click(_STAGE[0] / 2 + 72 * step - 250, _STAGE[1] / 2 + 100)
     taken = page.evaluate("window.lap") / 1000
     settle(page)
-    page.wait_for_load_state("networkidle")
     page.wait_for_timeout(1500)  # for the reductions, so that they slow neither side
     asked: Any = sent.value.post_data_json
     return taken, seconds(
@@ -80,7 +79,7 @@ def main(folder: Path) -> None:
                 model = json.dumps({"maps": _SQUARE, "forbidden": ["44"]})
                 page.goto(f"{url}#{urlencode({'model': model, 'view': view, 'length': 3})}")
                 settle(page)
-                laps = [_lap(page, client, step, "e-" in view) for step in range(_REPEATS + 2)]
+                laps = [_lap(page, client, step, "e-" in view) for step in range(_LAPS)]
                 ours, direct = map(median, zip(*laps, strict=True))
                 row(name, ours, direct, ours / direct, "at most 3")
                 page.close()

@@ -8,6 +8,7 @@ maps that turn and have no expressions, an overlap below 1e-12 of the set's size
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -90,14 +91,18 @@ def verify_open_set(component: Graph, maps: Sequence[Map], *, in_fields: bool = 
     """
     used = [maps[i] for i in component.letters]
     # What holds for the maps with no rules holds under any rules, however many states they have.
-    candidates = [Graph.loops(np.arange(len(used)))]
-    if component.size > 1 and len(component.letter) <= _MOST_EDGES:
-        letter = component.letters.searchsorted(component.letter)
-        candidates.append(Graph(component.first, component.source, letter, component.target))
-    verdicts = (
-        _holds_on_hulls(x, used, in_fields) for x in candidates if len(x.letter) <= _MOST_EDGES
-    )
-    return next(filter(None, verdicts), Shown.NOT)
+    if len(used) <= _MOST_EDGES and (shown := _holds_with_no_rules(tuple(used), in_fields)):
+        return shown
+    if component.size == 1 or len(component.letter) > _MOST_EDGES:
+        return Shown.NOT
+    letter = component.letters.searchsorted(component.letter)
+    own = Graph(component.first, component.source, letter, component.target)
+    return _holds_on_hulls(own, used, in_fields)
+
+
+@lru_cache(maxsize=16)  # since people try many rules on the same maps
+def _holds_with_no_rules(used: tuple[Map, ...], in_fields: bool) -> Shown:
+    return _holds_on_hulls(Graph.loops(np.arange(len(used))), used, in_fields)
 
 
 def verify_strong_open_set(automaton: Graph, maps: Sequence[Map]) -> bool:

@@ -4,8 +4,8 @@ import { byId, canvas, notify } from "../dom.js";
 import { adjust, optionsFor, state, watch } from "../state.js";
 import { View } from "./view.js";
 
-const COARSE_PIXELS = 90_000;
-const COARSE_SAMPLES = 12; // to a pixel: some grain, for a few milliseconds of work
+const COARSE_PIXELS = 60_000;
+const COARSE_SAMPLES = 8; // to a pixel: some grain, for a few milliseconds of work
 const MOST_DENSITY = 2; // device pixels to a CSS pixel. No eye sees more.
 const STILL = 90; // ms with no change, after which the sharp picture is begun
 // In a drag, a coarse picture is left to finish for so many ms, or none would ever be seen.
