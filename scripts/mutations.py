@@ -48,6 +48,10 @@ EQUIVALENT = {
     "Scatter: true for done <= 2 * last_find": "more points mark only cells that the set meets",
     "Scatter: one past done + SCATTER_BATCH <= pool": "the sum is even, and pool + 1 is odd",
     "EnterCells: false for cells > MOST_COUNTED": "a large piece is split later, if at all",
+    "is_hidden: false for (box.right - box.left) * (box.top - box.bottom) > MOST_TESTED": (
+        "a large piece that is found hidden would have drawn nothing"
+    ),
+    "draw: false for peek(map.normals + cell) >= nearer": "a hidden pixel's depth is not raised",
     "add_mass: one past probe <= MOST_PROBES": "a probe stays in the table; the limit is arbitrary",
     "summarize: one past x < tile.width": "that run is the row's spare cells, and none is counted",
     "summarize: one past i < RUN_CELLS": "that cell is in the row, and only makes a run be counted",

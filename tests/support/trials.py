@@ -29,12 +29,14 @@ from memifs_service.backends.calls.measuring.points import (
 )
 from memifs_service.backends.calls.record import as_rows
 from memifs_service.backends.calls.shade import Clear, Scanlines
-from memifs_service.backends.calls.walk import Walk
+from memifs_service.backends.calls.solid import DepthMap, DrawSolid, Eye
+from memifs_service.backends.calls.walk import TintPool, Walk
 from memifs_service.backends.fallback import NumpyBackend
 from memifs_service.backends.scene import chaos_scene
 from memifs_service.boxes.grids import Grid
 from memifs_service.pictures.canvas import Tile
 from memifs_service.pictures.strips import pack
+from memifs_service.rendering.solid.polytopes import Polytopes
 from memifs_service.selftest import cases
 from memifs_service.selftest.cases import PAIRS, SPACE, TURNS, picture
 from memifs_service.selftest.comparison import fault_in
@@ -211,7 +213,36 @@ def _odd_grid(backend):
     return {str(far): grid.counts(3, (far,) * 3) for far in (False, True)}
 
 
+@_task
+def _solid(is_covered, backend):
+    """Many copies of a set on one another, which overhang the map.
+
+    It may be all hidden at first.
+    """
+    scene, root = _placed(SPACE, 9, 0)
+    roots = root[np.zeros(40, np.int64)]
+    roots.map[2, -1] = np.arange(40) / 8
+    cells = [backend.upload(np.full((8, 9), is_covered << 63, np.uint64)) for _ in range(2)]
+    shape = Polytopes.of(scene)
+    faces = len(shape.normals), backend.upload(shape.normals), backend.upload(shape.heights)
+    action = DrawSolid(DepthMap(*cells, 0, 0, 9, 8), Eye(6, 6, 0), *faces, 2, shape.margin(2), None)
+    list(_rounds(backend, scene, action, roots))
+    return {"normals": backend.download(cells[0]), "colours": backend.download(cells[1])}
+
+
+@_task
+def _short_tints(backend):
+    scene, _ = _placed(TURNS, 1, 0)
+    letters = backend.upload(np.arange(len(TURNS["maps"]), dtype=np.uint64) * 9000 + (1 << 63))
+    tints = backend.empty((64,), np.uint64)
+    backend.launch(TintPool(replace(scene.tree_on(backend), tints=letters), 2, 6, 0, tints), 64)
+    return {"tints": backend.download(tints)}
+
+
 CASES = {
+    "overhanging solid": partial(_solid, False),
+    "hidden solid": partial(_solid, True),
+    "short tints": _short_tints,
     "tally": _tally,
     "keys": _keys,
     "full table": _full_table,

@@ -85,8 +85,10 @@ PORTABLE bool is_hidden(const DepthMap& map, const Footprint& box) {
   if ((box.right - box.left) * (box.top - box.bottom) > MOST_TESTED) return false;
   const u64 nearer = depth_key(box.near) + (1ull << PAYLOAD_BITS);
   for (i32 y = box.bottom; y < box.top; y++)
-    for (i32 x = box.left; x < box.right; x++)
-      if (peek(map.normals + y * map.width + x) < nearer) return false;
+    for (i32 x = box.left; x < box.right; x++) {
+      const u64 cell = peek(map.normals + y * map.width + x);
+      if (cell < nearer) return false;
+    }
   return true;
 }
 
