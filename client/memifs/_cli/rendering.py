@@ -71,7 +71,7 @@ def draw(
 ) -> "RenderReport":
     with progress_bar("rendering") as progress:
         report = session.client.render_file(source, output, progress=progress, **arguments)
-    session.show(report)
+    session.show(report, brief=["space"])
     return report
 
 
