@@ -40,6 +40,8 @@ QUICK_TESTS := \
 # The main job, and a use of each dependency.
 LOWEST_TESTS := \
 	tests/client/test_client.py \
+	tests/client/explorer/test_requests.py \
+	tests/service/rendering/test_colour.py::test_a_palette_may_be_matplotlibs \
 	tests/project/test_main_job.py \
 	tests/project/release/test_command_line.py \
 	tests/project/release/test_files.py \

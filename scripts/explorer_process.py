@@ -1,15 +1,19 @@
 """`memifs explore` as a process, and a browser on it: for tests, benchmarks and the manual."""
 
+from __future__ import annotations
+
 import json
 import shutil
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-
-from playwright.sync_api import Browser, Page, sync_playwright
+from typing import TYPE_CHECKING
 
 from scripts.server_process import MEMIFS
+
+if TYPE_CHECKING:  # the environment of the lowest versions has no Playwright
+    from playwright.sync_api import Browser, Page
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -44,6 +48,8 @@ def explorer(
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
         try:
