@@ -13,7 +13,7 @@ from typing import Any, TypedDict, TypeVar
 from memifs._core.errors import InputError, quoted
 from memifs._core.limits import check_limit
 from memifs._core.numbers import Number, exact, numbers, whole_number
-from memifs._core.options import FLAMES, RenderOptions
+from memifs._core.options import RenderOptions
 from memifs._files.collection import read_recipe
 from memifs._files.text import ending
 
@@ -45,8 +45,7 @@ class RenderArguments(TypedDict, total=False):
             default there is none.
         color: By "density", the default; by "address", with a colour for the first letter that
             divides the view; "blend", the default for a solid, which mixes in the letters after
-            that too; "flame", which blends and shades as flam3 does; or "glow", a flame whose
-            brightest parts pale towards white.
+            that too; or "flame", which blends and shades as flam3 does.
         palette: "ember", "ocean", "forest", "rose", "grey" or "spectrum"; a Matplotlib name, such
             as "viridis"; or a list of colours. By default "spectrum" for a flat blend, else
             "ember".
@@ -127,7 +126,7 @@ def render_options(source: object, form: str, arguments: RenderArguments) -> Ren
         carried.pop("view", None)
     if given.get("look", "solid") != "solid":
         carried.pop("perspective", None)
-    if "color" in given and (given["color"] in FLAMES) != (carried.get("color") in FLAMES):
+    if "color" in given and (given["color"] == "flame") != (carried.get("color") == "flame"):
         carried |= {"gamma": 0, "brightness": 0}  # which mean something else in a flame
     given["format"] = form
     return RenderOptions(**carried | given)

@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 
 from memifs._core.errors import InputError, quoted
-from memifs._core.options import FLAMES
 from memifs_service.arrays import Floats
 
 # From the faintest count to the brightest, on a dark background.
@@ -21,7 +20,7 @@ PALETTES = {
     "grey": "606060 888888 b0b0b0 d8d8d8 ffffff",
     "spectrum": "2a4fd8 12b5d6 2fd07a f5d93b ff7a2e ee2f7b 9b45e4",
 }
-BLENDS = ("blend", *FLAMES)  # the colourings in which each point has a colour of its own
+BLENDS = ("blend", "flame")  # the colourings in which each point has a colour of its own
 _MOST_STOPS, SAMPLED_STOPS = (
     1024,
     256,

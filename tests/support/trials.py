@@ -272,7 +272,7 @@ CASES = {
     "anti-aliasing": picture(
         TURNS, 21, 19, samples=4000, antialias=2, view=("0.2", "0.2", "1", "1")
     ),
-    "glow": picture(TURNS, 21, 19, samples=4000, color="glow"),
+    "glow": picture(cases.GLOWING, 21, 19, samples=4000, color="flame"),
     "in space": picture(SPACE, 30, 30, samples=4000),
     "hot pixels": picture(_LOPSIDED, 30, 30, samples=20_000, view=("0", "0", "1", "0.6")),
     "boxes in space": partial(cases.model_boxes, SPACE, 2),

@@ -46,7 +46,7 @@ class DrawingOptions:
         str | None, Option(metavar="TURN,TILT", help="For 3D, in degrees [default: 30,20].")
     ] = None
     color: Annotated[
-        str | None, Option(help="density or address; for a model, also blend, flame or glow.")
+        str | None, Option(help="density or address; for a model, also blend or flame.")
     ] = None
     palette: Annotated[
         str | None,

@@ -50,16 +50,23 @@ def numbers_of(each: Map) -> list[Fraction]:
 
 @dataclass(frozen=True)
 class Style:
-    """How a `Model` is drawn where the call does not say. Each field is a render option, as text.
+    """How a `Model` is drawn where the call does not say. Each field is text.
+
+    The first seven are render options. The rest apply whenever the colouring is "flame".
 
     Attributes:
         size: "WxH".
         view: "X0,Y0,X1,Y1". At another size, it is widened so that pixels keep their shape.
-        color: Unless the call names a colouring or a palette, it gets this field and the rest.
+        color: Unless the call names a colouring or a palette, it gets this and the next four.
         palette: A name, or colours with commas between them.
         background: A colour's name, or "#rrggbb".
         gamma: A number.
         brightness: A number.
+        gamma_threshold: The light below which the curve is straightened; by default 0.01.
+        vibrancy: From 1, the default, down to 0, at which the gamma acts on each channel alone.
+        highlight_power: What is too bright is clipped at -1, the default, keeps its colour at 0,
+            and pales towards white at 1.
+        exposure: Multiplies the density: the share of a flame's points that are not hidden.
     """
 
     size: str = ""
@@ -69,6 +76,10 @@ class Style:
     background: str = ""
     gamma: str = ""
     brightness: str = ""
+    gamma_threshold: str = ""
+    vibrancy: str = ""
+    highlight_power: str = ""
+    exposure: str = ""
 
 
 @dataclass(frozen=True)

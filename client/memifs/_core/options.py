@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 RECIPE_VERSION = 2  # of a PNG's recipe. One that needs nothing new is still written as version 1.
-FLAMES = ("flame", "glow")  # the colourings of flam3, with a highlight_power of −1 and of 1
 BREAK = 255  # in an upload of symbols, no word spans this byte
 DNA = "ACGT"  # in the order of Jeffrey's corners
 

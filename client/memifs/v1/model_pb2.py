@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15memifs/v1/model.proto\x12\tmemifs.v1\"\xf9\x01\n\x05Model\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1c\n\x04maps\x18\x02 \x03(\x0b\x32\x0e.memifs.v1.Map\x12\x11\n\tforbidden\x18\x03 \x03(\t\x12\x0f\n\x07\x61llowed\x18\x04 \x03(\t\x12#\n\x0btransitions\x18\x05 \x03(\x0b\x32\x0e.memifs.v1.Row\x12\r\n\x05order\x18\x06 \x01(\t\x12\x1e\n\x05\x65\x64ges\x18\x07 \x03(\x0b\x32\x0f.memifs.v1.Edge\x12\r\n\x05start\x18\x08 \x03(\t\x12\x1c\n\x04\x62\x61se\x18\t \x03(\x0b\x32\x0e.memifs.v1.Map\x12\x1f\n\x05style\x18\n \x01(\x0b\x32\x10.memifs.v1.Style\"z\n\x05Style\x12\x0c\n\x04size\x18\x01 \x01(\t\x12\x0c\n\x04view\x18\x02 \x01(\t\x12\r\n\x05\x63olor\x18\x03 \x01(\t\x12\x0f\n\x07palette\x18\x04 \x01(\t\x12\x12\n\nbackground\x18\x05 \x01(\t\x12\r\n\x05gamma\x18\x06 \x01(\t\x12\x12\n\nbrightness\x18\x07 \x01(\t\"\xa5\x01\n\x03Map\x12\r\n\x05label\x18\x01 \x01(\t\x12\x1e\n\x06matrix\x18\x02 \x03(\x0b\x32\x0e.memifs.v1.Row\x12\r\n\x05scale\x18\x03 \x01(\t\x12\x0e\n\x06rotate\x18\x04 \x01(\t\x12\x0e\n\x06offset\x18\x05 \x03(\t\x12\x0e\n\x06weight\x18\x06 \x01(\t\x12\x0c\n\x04word\x18\x07 \x01(\t\x12\r\n\x05\x63olor\x18\x08 \x01(\t\x12\x13\n\x0b\x63olor_speed\x18\t \x01(\t\"\x16\n\x03Row\x12\x0f\n\x07\x65ntries\x18\x01 \x03(\t\"-\n\x04\x45\x64ge\x12\x0c\n\x04\x66rom\x18\x01 \x01(\t\x12\x0b\n\x03map\x18\x02 \x01(\t\x12\n\n\x02to\x18\x03 \x01(\t\"E\n\x08ModelRef\x12\x0c\n\x02id\x18\x01 \x01(\tH\x00\x12!\n\x05model\x18\x02 \x01(\x0b\x32\x10.memifs.v1.ModelH\x00\x42\x08\n\x06source\"5\n\x0bStoredModel\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0c\n\x04maps\x18\x03 \x01(\x03\"5\n\x12\x43reateModelRequest\x12\x1f\n\x05model\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Model\"\x1d\n\x0fGetModelRequest\x12\n\n\x02id\x18\x01 \x01(\t\":\n\x11ListModelsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"U\n\x12ListModelsResponse\x12&\n\x06models\x18\x01 \x03(\x0b\x32\x16.memifs.v1.StoredModel\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\" \n\x12\x44\x65leteModelRequest\x12\n\n\x02id\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15memifs/v1/model.proto\x12\tmemifs.v1\"\xf9\x01\n\x05Model\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1c\n\x04maps\x18\x02 \x03(\x0b\x32\x0e.memifs.v1.Map\x12\x11\n\tforbidden\x18\x03 \x03(\t\x12\x0f\n\x07\x61llowed\x18\x04 \x03(\t\x12#\n\x0btransitions\x18\x05 \x03(\x0b\x32\x0e.memifs.v1.Row\x12\r\n\x05order\x18\x06 \x01(\t\x12\x1e\n\x05\x65\x64ges\x18\x07 \x03(\x0b\x32\x0f.memifs.v1.Edge\x12\r\n\x05start\x18\x08 \x03(\t\x12\x1c\n\x04\x62\x61se\x18\t \x03(\x0b\x32\x0e.memifs.v1.Map\x12\x1f\n\x05style\x18\n \x01(\x0b\x32\x10.memifs.v1.Style\"\xd0\x01\n\x05Style\x12\x0c\n\x04size\x18\x01 \x01(\t\x12\x0c\n\x04view\x18\x02 \x01(\t\x12\r\n\x05\x63olor\x18\x03 \x01(\t\x12\x0f\n\x07palette\x18\x04 \x01(\t\x12\x12\n\nbackground\x18\x05 \x01(\t\x12\r\n\x05gamma\x18\x06 \x01(\t\x12\x12\n\nbrightness\x18\x07 \x01(\t\x12\x17\n\x0fgamma_threshold\x18\x08 \x01(\t\x12\x10\n\x08vibrancy\x18\t \x01(\t\x12\x17\n\x0fhighlight_power\x18\n \x01(\t\x12\x10\n\x08\x65xposure\x18\x0b \x01(\t\"\xa5\x01\n\x03Map\x12\r\n\x05label\x18\x01 \x01(\t\x12\x1e\n\x06matrix\x18\x02 \x03(\x0b\x32\x0e.memifs.v1.Row\x12\r\n\x05scale\x18\x03 \x01(\t\x12\x0e\n\x06rotate\x18\x04 \x01(\t\x12\x0e\n\x06offset\x18\x05 \x03(\t\x12\x0e\n\x06weight\x18\x06 \x01(\t\x12\x0c\n\x04word\x18\x07 \x01(\t\x12\r\n\x05\x63olor\x18\x08 \x01(\t\x12\x13\n\x0b\x63olor_speed\x18\t \x01(\t\"\x16\n\x03Row\x12\x0f\n\x07\x65ntries\x18\x01 \x03(\t\"-\n\x04\x45\x64ge\x12\x0c\n\x04\x66rom\x18\x01 \x01(\t\x12\x0b\n\x03map\x18\x02 \x01(\t\x12\n\n\x02to\x18\x03 \x01(\t\"E\n\x08ModelRef\x12\x0c\n\x02id\x18\x01 \x01(\tH\x00\x12!\n\x05model\x18\x02 \x01(\x0b\x32\x10.memifs.v1.ModelH\x00\x42\x08\n\x06source\"5\n\x0bStoredModel\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0c\n\x04maps\x18\x03 \x01(\x03\"5\n\x12\x43reateModelRequest\x12\x1f\n\x05model\x18\x01 \x01(\x0b\x32\x10.memifs.v1.Model\"\x1d\n\x0fGetModelRequest\x12\n\n\x02id\x18\x01 \x01(\t\":\n\x11ListModelsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"U\n\x12ListModelsResponse\x12&\n\x06models\x18\x01 \x03(\x0b\x32\x16.memifs.v1.StoredModel\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\" \n\x12\x44\x65leteModelRequest\x12\n\n\x02id\x18\x01 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,26 +33,26 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_MODEL']._serialized_start=37
   _globals['_MODEL']._serialized_end=286
-  _globals['_STYLE']._serialized_start=288
-  _globals['_STYLE']._serialized_end=410
-  _globals['_MAP']._serialized_start=413
-  _globals['_MAP']._serialized_end=578
-  _globals['_ROW']._serialized_start=580
-  _globals['_ROW']._serialized_end=602
-  _globals['_EDGE']._serialized_start=604
-  _globals['_EDGE']._serialized_end=649
-  _globals['_MODELREF']._serialized_start=651
-  _globals['_MODELREF']._serialized_end=720
-  _globals['_STOREDMODEL']._serialized_start=722
-  _globals['_STOREDMODEL']._serialized_end=775
-  _globals['_CREATEMODELREQUEST']._serialized_start=777
-  _globals['_CREATEMODELREQUEST']._serialized_end=830
-  _globals['_GETMODELREQUEST']._serialized_start=832
-  _globals['_GETMODELREQUEST']._serialized_end=861
-  _globals['_LISTMODELSREQUEST']._serialized_start=863
-  _globals['_LISTMODELSREQUEST']._serialized_end=921
-  _globals['_LISTMODELSRESPONSE']._serialized_start=923
-  _globals['_LISTMODELSRESPONSE']._serialized_end=1008
-  _globals['_DELETEMODELREQUEST']._serialized_start=1010
-  _globals['_DELETEMODELREQUEST']._serialized_end=1042
+  _globals['_STYLE']._serialized_start=289
+  _globals['_STYLE']._serialized_end=497
+  _globals['_MAP']._serialized_start=500
+  _globals['_MAP']._serialized_end=665
+  _globals['_ROW']._serialized_start=667
+  _globals['_ROW']._serialized_end=689
+  _globals['_EDGE']._serialized_start=691
+  _globals['_EDGE']._serialized_end=736
+  _globals['_MODELREF']._serialized_start=738
+  _globals['_MODELREF']._serialized_end=807
+  _globals['_STOREDMODEL']._serialized_start=809
+  _globals['_STOREDMODEL']._serialized_end=862
+  _globals['_CREATEMODELREQUEST']._serialized_start=864
+  _globals['_CREATEMODELREQUEST']._serialized_end=917
+  _globals['_GETMODELREQUEST']._serialized_start=919
+  _globals['_GETMODELREQUEST']._serialized_end=948
+  _globals['_LISTMODELSREQUEST']._serialized_start=950
+  _globals['_LISTMODELSREQUEST']._serialized_end=1008
+  _globals['_LISTMODELSRESPONSE']._serialized_start=1010
+  _globals['_LISTMODELSRESPONSE']._serialized_end=1095
+  _globals['_DELETEMODELREQUEST']._serialized_start=1097
+  _globals['_DELETEMODELREQUEST']._serialized_end=1129
 # @@protoc_insertion_point(module_scope)

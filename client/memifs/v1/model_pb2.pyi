@@ -100,16 +100,26 @@ class Style(_message.Message):
     BACKGROUND_FIELD_NUMBER: _builtins.int
     GAMMA_FIELD_NUMBER: _builtins.int
     BRIGHTNESS_FIELD_NUMBER: _builtins.int
+    GAMMA_THRESHOLD_FIELD_NUMBER: _builtins.int
+    VIBRANCY_FIELD_NUMBER: _builtins.int
+    HIGHLIGHT_POWER_FIELD_NUMBER: _builtins.int
+    EXPOSURE_FIELD_NUMBER: _builtins.int
     size: _builtins.str
     """"WxH"."""
     view: _builtins.str
     """"X0,Y0,X1,Y1"."""
     color: _builtins.str
-    """This and the rest apply unless the request names a colouring or a palette."""
+    """This and the next four apply unless the request names a colouring or a palette."""
     palette: _builtins.str
     background: _builtins.str
     gamma: _builtins.str
     brightness: _builtins.str
+    gamma_threshold: _builtins.str
+    """The rest apply whenever the colouring is "flame". These three are flam3's."""
+    vibrancy: _builtins.str
+    highlight_power: _builtins.str
+    exposure: _builtins.str
+    """Multiplies the density: the share of a flame's points that are not hidden."""
     def __init__(
         self,
         *,
@@ -120,10 +130,14 @@ class Style(_message.Message):
         background: _builtins.str = ...,
         gamma: _builtins.str = ...,
         brightness: _builtins.str = ...,
+        gamma_threshold: _builtins.str = ...,
+        vibrancy: _builtins.str = ...,
+        highlight_power: _builtins.str = ...,
+        exposure: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["background", b"background", "brightness", b"brightness", "color", b"color", "gamma", b"gamma", "palette", b"palette", "size", b"size", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["background", b"background", "brightness", b"brightness", "color", b"color", "exposure", b"exposure", "gamma", b"gamma", "gamma_threshold", b"gamma_threshold", "highlight_power", b"highlight_power", "palette", b"palette", "size", b"size", "vibrancy", b"vibrancy", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

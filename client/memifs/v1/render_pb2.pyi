@@ -58,7 +58,7 @@ class RenderOptions(_message.Message):
     backend: _builtins.str
     """"auto", "cuda", "native" or "numpy"."""
     color: _builtins.str
-    """"density", "address", "blend", "flame" or "glow"."""
+    """"density", "address", "blend" or "flame"."""
     palette: _builtins.str
     """"ember", "ocean", "forest", "rose", "grey", "spectrum", a Matplotlib name, or colours with commas."""
     background: _builtins.str

@@ -19,7 +19,7 @@ from memifs_service.pictures import png
 from memifs_service.pictures.aggregate import Aggregate
 from memifs_service.pictures.pyramid import write_pyramid
 from memifs_service.pictures.shade import Shader
-from memifs_service.pictures.tone import Inking, Tones, histogram_of
+from memifs_service.pictures.tone import Flame, Inking, Tones, histogram_of
 
 _BANDS_AT_ONCE = 8  # so that memory does not grow with the number of cores
 _BAND_BYTES = 1 << 21  # long enough to outweigh a band's launches, and short enough for the cache
@@ -116,7 +116,7 @@ def preview(counts: Array, options: RenderOptions) -> bytes:
         palette=options.palette if options.palette in PALETTES else "ember",
         background=options.background,
     )
-    tones = Tones.of(look, histogram_of(counts), 1)
+    tones = Tones.of(look, histogram_of(counts), 1, Flame())
     places = np.minimum((counts + (1 << tones.shift) - 1) >> tones.shift, len(tones.inks) - 1)
     pixels = finished(tones.inks, background_colour(options.background), 3, 1)[places]
     rows = np.pad(pixels.reshape(len(counts), -1), [(0, 0), (1, 0)])

@@ -36,12 +36,12 @@ class Shader:
         inking: Inking,
     ) -> None:
         self._backend, self._layers = backend, canvas.layers
-        self._glows = int(options.color == "glow")
+        self._highlights = inking.flame.highlights
         self._across = options.antialias
         self._down = 1 if canvas.is_line else options.antialias
         self._format = (4 if options.transparent else 3, options.depth // 8)
 
-        tones = Tones.of(options, histogram, canvas.layers, inking.exposure)
+        tones = Tones.of(options, histogram, canvas.layers, inking.flame)
         inks = tones.inks.astype(np.float32)
         background = np.append(background_colour(options.background), 1).astype(np.float32)
         pixels = finished(inks, background, *self._format)
@@ -69,7 +69,9 @@ class Shader:
     def _band(self, parts: Sequence[Strips], top: int, end: int) -> Array:
         backend = self._backend
         inks, pixels, colours, background, blank = (x.on_device(backend) for x in self._tables)
-        curve = ToneCurve(self._shift, self._last, inks, pixels, colours, background, self._glows)
+        curve = ToneCurve(
+            self._shift, self._last, inks, pixels, colours, background, self._highlights
+        )
         rows = backend.empty(((end - top) // self._down, len(blank)), np.uint8)
         lines = Scanlines(rows, top, len(blank), *self._format)
         backend.launch(Clear(lines, blank), len(rows))

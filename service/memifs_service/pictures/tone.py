@@ -1,10 +1,13 @@
 """The tone curve, from counts to colours. One serves the whole picture, so tiles leave no seams."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 
-from memifs._core.options import FLAMES, RenderOptions
+from memifs._core.maps import Style
+from memifs._core.numbers import exact
+from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array, Floats, Ints
 from memifs_service.backends.calls.record import log_bin
 from memifs_service.backends.calls.shade import TONE_BIN_BITS, TONE_BINS
@@ -29,8 +32,11 @@ _MARK_LEVEL = 0.75  # the deterministic algorithm's one brightness
 _FAINTEST_COVERAGE = 0.55  # so that a single sample shows
 _ADDRESS_COVERAGE = (0.3, 0.85)  # at level 0, and its rise with the level
 _PAPER_SHADE, _DARKEST_INK = 0.9, 1 / 3  # on a light background, more ink is darker
-# flam3's: its default gamma and brightness, a factor in its light, and its gamma_threshold.
-_FLAME_DEFAULT, _FLAME_GAIN, _FLAME_TOE = 4, 268 / 256, 0.01
+_FLAME_DEFAULT, _FLAME_GAIN = (
+    4,
+    268 / 256,
+)  # flam3's gamma and brightness, and a factor in its light
+_LEAST_THRESHOLD = 1e-9  # stands in for 0, by which nothing can be divided
 _FLAME_RANGE = 1 << 13  # times a faint count. A longer table would be too coarse for the faint.
 
 
@@ -57,6 +63,39 @@ def histogram_of(counts: Array) -> Ints:
 
 
 @dataclass(frozen=True)
+class Flame:
+    """flam3's shading, with its defaults. The fields are as in `Style` and kernels/shade.h.
+
+    Once a render is planned, `exposure` turns a count into a density in the model's own units.
+    """
+
+    gamma_threshold: float = 0.01
+    vibrancy: float = 1
+    highlights: int = -1
+    exposure: float = 1
+
+    @staticmethod
+    def of(style: Style) -> "Flame":
+        def number(name: str, usual: float, least: float, most: float) -> float:
+            stated = exact(getattr(style, name) or usual, f"the style's {name}")
+            return float(min(max(stated, Fraction(least)), Fraction(most)))
+
+        return Flame(
+            number(
+                "gamma_threshold", Flame.gamma_threshold, _LEAST_THRESHOLD, 1 / _LEAST_THRESHOLD
+            ),
+            number("vibrancy", Flame.vibrancy, 0, 1),
+            round(number("highlight_power", Flame.highlights, -1, 1)),
+            number("exposure", Flame.exposure, _LEAST_THRESHOLD, 1 / _LEAST_THRESHOLD),
+        )
+
+    def faded(self, colours: Floats, options: RenderOptions) -> Floats:
+        """Low vibrancy puts the gamma on a pixel's colour. Here it goes on each point's."""
+        power = 1 / (options.gamma or _FLAME_DEFAULT)
+        return self.vibrancy * colours + (1 - self.vibrancy) * colours**power
+
+
+@dataclass(frozen=True)
 class Tones:
     """inks[i] is the premultiplied colour, and the coverage, of a count of i · 2^shift."""
 
@@ -64,15 +103,12 @@ class Tones:
     inks: Floats
 
     @staticmethod
-    def of(options: RenderOptions, histogram: Ints, layers: int, exposure: float = 1) -> "Tones":
-        """With several layers, an ink's colour is the gain on theirs.
-
-        `exposure` is as in `Inking`.
-        """
+    def of(options: RenderOptions, histogram: Ints, layers: int, flame: Flame) -> "Tones":
+        """With several layers, an ink's colour is the gain on theirs."""
         if options.look == "solid":  # whose light is in its layers
             return Tones(0, np.array([[0.0] * 4, [1.0] * 4]))
-        if options.color in FLAMES:
-            return _as_flam3(options, histogram, exposure)
+        if options.color == "flame":
+            return _as_flam3(options, histogram, flame)
         if options.algorithm == "deterministic":  # marks in two layers are no brighter than one
             shift, level = 0, np.array([0, _MARK_LEVEL])
         else:
@@ -90,12 +126,10 @@ class Tones:
 
 @dataclass(frozen=True)
 class Inking:
-    """What shading needs to know of the model: the `colours` of the layers, and for a flame, the
-    `exposure`, which turns a count into the measure's density in the model's own units of area.
-    """
+    """What shading needs of the model: the `colours` of the layers, and a flame's settings."""
 
     colours: Floats = field(default_factory=lambda: ADDRESS_COLOURS)
-    exposure: float = 1.0
+    flame: Flame = field(default_factory=Flame)
 
 
 def adjusted(level: Floats, options: RenderOptions) -> Floats:
@@ -103,7 +137,7 @@ def adjusted(level: Floats, options: RenderOptions) -> Floats:
     return np.minimum(level * (options.brightness or 1), 1) ** (1 / (options.gamma or 1))
 
 
-def _as_flam3(options: RenderOptions, histogram: Ints, exposure: float) -> Tones:
+def _as_flam3(options: RenderOptions, histogram: Ints, flame: Flame) -> Tones:
     """The light is brightness · log(1 + density), to the power 1/gamma (Draves and Reckase, 2003).
 
     That is straightened near 0, so that stray points stay faint. It may pass 1, and burn to white.
@@ -111,10 +145,12 @@ def _as_flam3(options: RenderOptions, histogram: Ints, exposure: float) -> Tones
     peak = 2 ** ((np.flatnonzero(histogram).max(initial=0) + 1) / _BINS_PER_OCTAVE)
     faint = 2 ** (np.searchsorted(histogram.cumsum(), _FAINT * histogram.sum()) / _BINS_PER_OCTAVE)
     shift, counts = _table_up_to(min(peak, faint * _FLAME_RANGE))
-    light = (options.brightness or _FLAME_DEFAULT) * _FLAME_GAIN * np.log1p(counts * exposure)
-    power, straight = 1 / (options.gamma or _FLAME_DEFAULT), np.maximum(1 - light / _FLAME_TOE, 0)
-    gain = straight * light * _FLAME_TOE ** (power - 1) + (1 - straight) * light**power
-    return Tones(shift, np.stack([gain, gain, gain, np.minimum(gain, 1)], axis=1))
+    light = (options.brightness or _FLAME_DEFAULT) * _FLAME_GAIN * np.log1p(counts * flame.exposure)
+    power, toe = 1 / (options.gamma or _FLAME_DEFAULT), flame.gamma_threshold
+    straight = np.maximum(1 - light / toe, 0)
+    alpha = straight * light * toe ** (power - 1) + (1 - straight) * light**power
+    gain = flame.vibrancy * alpha + (1 - flame.vibrancy) * light**power
+    return Tones(shift, np.stack([gain, gain, gain, np.minimum(alpha, 1)], axis=1))
 
 
 def _table_up_to(peak: float) -> tuple[int, Floats]:

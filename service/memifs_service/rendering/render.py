@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from memifs._core.options import FLAMES, RenderOptions
+from memifs._core.maps import Style
+from memifs._core.options import RenderOptions
 from memifs._core.results import RenderReport
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.chaos import WHITE_SUM
@@ -25,7 +26,7 @@ from memifs_service.pictures.canvas import Canvas, Tile
 from memifs_service.pictures.encode import Encoder
 from memifs_service.pictures.recipe import recipe
 from memifs_service.pictures.stored import StoredAggregate, TileEncoder, TileRows
-from memifs_service.pictures.tone import Inking
+from memifs_service.pictures.tone import Flame, Inking
 from memifs_service.rendering import framing
 from memifs_service.rendering.chaos import plan_chaos
 from memifs_service.rendering.options import checked, with_style
@@ -162,7 +163,7 @@ def _planned(
         ):
             canvas = replace(canvas, layers=4, unit=WHITE_SUM)  # too many for a layer each
     tints = Tints.of(drawn, options) if is_solid or canvas.unit > 1 else None
-    axes, is_flame = camera(d, options.angle), options.color in FLAMES
+    axes, is_flame = camera(d, options.angle), options.color == "flame"
     setup = Setup(drawn, scene, canvas, axes, options.seed, tints, tints_all=is_flame)
     if is_chaos:
         plan = plan_chaos(setup, options.samples, backend)
@@ -179,7 +180,9 @@ def _planned(
         x0, y0, x1, y1 = canvas.view
         per_area = min(canvas.width * canvas.height / ((x1 - x0) * (y1 - y0)), _DENSEST)
         share = framing.share_in_view(scene, options, backend) / (options.samples * canvas.unit)
-        inking = replace(inking, exposure=share * float(per_area))
+        flame = Flame.of(system.model.style or Style())
+        flame = replace(flame, exposure=flame.exposure * share * float(per_area))
+        inking = replace(inking, flame=flame)
     return options, replace(plan, warnings=notes + plan.warnings, inking=inking)
 
 

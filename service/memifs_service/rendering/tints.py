@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memifs._core.errors import quoted
-from memifs._core.options import FLAMES, RenderOptions
+from memifs._core.maps import Style
+from memifs._core.options import RenderOptions
 from memifs_service.arrays import Array, Floats
 from memifs_service.backends.backend import Backend
 from memifs_service.backends.calls.descent import Tree
@@ -20,6 +21,7 @@ from memifs_service.colours import (
     named_colour,
     palette_stops,
 )
+from memifs_service.pictures.tone import Flame
 from memifs_service.system import System
 
 # A letter leaves open the share ratio^power, within this range. Chosen by eye: the colours then
@@ -45,8 +47,9 @@ class Tints:
         first, last = _SOLID_PLACES if options.look == "solid" else (0.0, 1.0)
         places = np.linspace(first, last, len(maps)) if len(maps) > 1 else np.array([_PLAIN_PLACE])
         speeds = 1 - (system.maps.norms() ** _OPEN_POWER).clip(*_OPEN_RANGE)
-        if options.color in FLAMES:
+        if options.color == "flame":
             speeds[:] = _FLAME_SPEED
+            stops = Flame.of(system.model.style or Style()).faded(stops, options)
         for i, each in enumerate(maps):
             places[i] = (
                 places[i] if each.color is None or isinstance(each.color, str) else each.color

@@ -55,6 +55,7 @@ SPACE = {
         for offset in ([0, 0, 0], [0.5, 0, 0.1], [0, 0.5, 0], [0.2, 0, 0.5])
     ]
 }
+GLOWING = TURNS | {"style": {"highlight_power": 1}}
 LINE = {"maps": [{"scale": "1/3", "offset": [x], "weight": 1 + x} for x in (0, 2)]}
 _CUT_VIEW = ("0", "0", "0.9", "0.8")  # which cuts through the set, and lines up with no piece
 _ORDERS = (0, 2)  # one of each kind: D_0 needs counts, and any other needs masses
@@ -215,7 +216,7 @@ FULL: dict[str, Case] = TINY | {
     "chaos game on a line": picture(LINE, 2000, 1, samples=200_000),
     "deterministic algorithm, turned maps": picture(TURNS, 400, 300, algorithm="deterministic"),
     "deterministic algorithm in space": picture(SPACE, 100, 100, algorithm="deterministic"),
-    "a flame's colours": picture(TURNS, 200, 150, samples=500_000, color="glow"),
+    "a flame's colours": picture(GLOWING, 200, 150, samples=500_000, color="flame"),
     "blended colours in space": picture(SPACE, 100, 100, samples=200_000, color="blend"),
     "solid, with soft shadows": picture(SPACE, 120, 120, look="solid", depth=16),
     "boxes of turned maps": partial(model_boxes, TURNS, 7),

@@ -13,10 +13,10 @@ from support.reference import UNIT, square
 # On [0, 1], a blend of 0 and 1 in halves is the binary expansion of x itself.
 HALVES = [{"scale": "1/2", "offset": [i / 2], "color": i, "color_speed": "1/2"} for i in (0, 1)]
 FLAME = """<flame size="160 120" center="0.5 0.4" scale="110" rotate="20" background="0 0 0.2"
-  quality="500" gamma="{gamma}" brightness="{brightness}" estimator_radius="0" filter="0"
-  highlight_power="{power}">
+  quality="500" {shading} estimator_radius="0" filter="0">
   <xform weight="1" color="0" linear="1" coefs="0.6 0 0 0.6 0 0"/>
-  <xform weight="2" color="1" symmetry="0.4" linear="1" coefs="0.6 0.1 -0.1 0.6 0.4 0"/>
+  <xform weight="2" opacity="{opacity}"
+    color="1" symmetry="0.4" linear="1" coefs="0.6 0.1 -0.1 0.6 0.4 0"/>
   <xform weight="1" color="0.4" linear="1" coefs="0.5 0 0 0.6 0.2 0.4"/>
   <palette count="256" format="RGB">{palette}</palette>
 </flame>"""
@@ -82,17 +82,27 @@ def test_a_bad_colour_is_named(client, options, words):
         client.render("gasket", size=8, **options)
 
 
-@pytest.mark.parametrize(("gamma", "brightness", "power"), [(4, 4, -1), (2, 1.5, -1), (3, 8, 1)])
-def test_a_flame_looks_as_it_does_in_flam3(client, tmp_path, gamma, brightness, power):
+@pytest.mark.parametrize(
+    ("shading", "opacity", "tolerance"),
+    [
+        ('gamma="4" brightness="4"', 1, 0.03),
+        ('gamma="2" brightness="1.5" gamma_threshold="3"', 1, 0.03),
+        ('gamma="3" brightness="8" highlight_power="1"', 1, 0.03),
+        ('gamma="3" brightness="8" highlight_power="0"', 1, 0.03),
+        ('gamma="2" brightness="1"', 0, 0.03),
+        ('gamma="3" brightness="1" vibrancy="0.2"', 1, 0.1),  # which is only approximated
+    ],
+)
+def test_a_flame_looks_as_it_does_in_flam3(client, tmp_path, shading, opacity, tolerance):
     if not shutil.which("flam3-render"):
         pytest.skip("flam3-render is not installed (Debian's package flam3-utils)")
     palette = "".join(f"{255 - i:02x}{i:02x}{abs(255 - 2 * i):02x}" for i in range(256))
-    text = FLAME.format(gamma=gamma, brightness=brightness, palette=palette, power=power)
+    text = FLAME.format(shading=shading, opacity=opacity, palette=palette)
     run_flam3(text, tmp_path / "theirs.png")
     theirs = np.array(Image.open(tmp_path / "theirs.png").convert("RGB")).astype(float)
     (tmp_path / "a.flame").write_text(text)
     ours = np.array(client.render(tmp_path / "a.flame", samples=10**7))
-    assert np.abs(ours - theirs).mean() < 0.03 * np.abs(theirs - theirs[0, 0]).mean()
+    assert np.abs(ours - theirs).mean() < tolerance * np.abs(theirs - theirs[0, 0]).mean()
 
 
 def test_a_flames_gamma_does_not_follow_its_png_into_another_colouring(client, tmp_path):

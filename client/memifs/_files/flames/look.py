@@ -13,6 +13,7 @@ from memifs._core.numbers import decimal_text, exact
 
 _PALETTE_COLOURS = 256
 _LARGEST_SIDE = 4096  # a flame for a poster is drawn smaller, unless a size is asked for
+_MIXING_STEPS = 2000  # enough for a transform that is left once in some hundred steps
 _VIEW_DIGITS = 15  # all that flam3's doubles have
 
 
@@ -49,7 +50,8 @@ def style_of(
         with _leaving_out("the framing", notes):
             style |= _framing(flame, camera)
     with _leaving_out("the palette", notes):
-        if palette := _palette(holder) or _palette(flame):
+        is_linear = flame.get("palette_mode") == "linear"
+        if palette := _palette(holder, is_linear) or _palette(flame, is_linear):
             style |= _shading(flame) | {"palette": palette}
         elif flame.get("palette"):
             notes.append("flam3's numbered palettes are not built in, so memifs chooses its own")
@@ -70,7 +72,7 @@ def _framing(flame: Element, camera: NDArray[np.object_]) -> dict[str, str]:
     return {"size": size, "view": ",".join(map(decimal_text, corners))}
 
 
-def _palette(holder: Element) -> str:
+def _palette(holder: Element, is_linear: bool) -> str:
     """From <palette> or <colors> in hexadecimal, or from a <color> for each index."""
     colours = np.zeros((_PALETTE_COLOURS, 3), np.uint8)
     for each in holder:
@@ -86,6 +88,8 @@ def _palette(holder: Element) -> str:
                 colours = data.reshape(-1, 4)[:, 1:]
             else:
                 colours = data.reshape(-1, 4 if each.get("format") == "RGBA" else 3)[:, :3]
+    if is_linear:  # each entry then stands for the way from itself to the next
+        colours = (colours / 2 + np.vstack([colours[1:], colours[-1:]]) / 2).astype(np.uint8)
     return "".join(f"#{row.tobytes().hex()}," for row in colours[:_PALETTE_COLOURS]) * bool(
         colours.any()
     )
@@ -95,8 +99,19 @@ def _shading(flame: Element) -> dict[str, str]:
     red, green, blue = (
         round(255 * min(max(x, 0), 1)) for x in _numbers(flame, "background", "0 0 0")[:3]
     )
-    color = "glow" if _numbers(flame, "highlight_power", "-1")[0] > 0 else "flame"
-    style = {"color": color, "background": f"#{red:02x}{green:02x}{blue:02x}"}
+    style = {"color": "flame", "background": f"#{red:02x}{green:02x}{blue:02x}"}
+    for key in "gamma_threshold", "vibrancy", "highlight_power":
+        if stated := _numbers(flame, key):
+            style[key] = str(stated[0])
     return style | {
         key: str(x) for key in ("gamma", "brightness") for x in _numbers(flame, key)[:1] if x > 0
     }
+
+
+def share_drawn(chances: NDArray[np.float64], is_drawn: list[bool]) -> str:
+    """Of all the points, those that visible transforms make. Row i weighs what may follow i."""
+    steps = chances / np.maximum(chances.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    shares = np.full(len(steps), 1 / len(steps))
+    for _ in range(_MIXING_STEPS):
+        shares = (shares + shares @ steps) / 2  # the mean settles even where the chain is periodic
+    return f"{shares[is_drawn].sum():.3g}"

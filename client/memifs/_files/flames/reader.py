@@ -7,6 +7,7 @@ document type ever reaches the XML parser, which therefore has no entities to ex
 import html
 import math
 import re
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from xml.etree import ElementTree
@@ -20,7 +21,7 @@ from memifs._core.model import Model
 from memifs._core.numbers import exact
 from memifs._files.entry import Entry, entry_or_error
 from memifs._files.flames.features import LINEAR, check_transform, transforms_of
-from memifs._files.flames.look import colour_of, style_of
+from memifs._files.flames.look import colour_of, share_drawn, style_of
 
 _Homogeneous = NDArray[np.object_]  # an affine map of the plane, as a 3 × 3 matrix of fractions
 
@@ -121,7 +122,12 @@ def _model_data(flame: ElementTree.Element, notes: list[str]) -> dict[str, objec
     if xforms and not visible:
         raise InputError("every transform has opacity 0 or weight 0, or is hidden by soloxform")
     chaos = [[row[j - 1] for j in labels] for row in chaos]
-    data: dict[str, object] = {"maps": maps, "style": style_of(flame, holder, camera, notes)}
+    style = style_of(flame, holder, camera, notes)
+    if style.get("color") and len(visible) < len(maps):
+        with suppress(OverflowError), np.errstate(all="ignore"):  # such weights are refused later
+            chances = np.array(chaos, float) * np.array([each["weight"] for each in maps], float)
+            style["exposure"] = share_drawn(chances, [str(i) in visible for i in labels])
+    data: dict[str, object] = {"maps": maps, "style": style}
     if final := _final_map(holder, camera, notes):
         to_picture = [{"from": "picture", "map": "F", "to": state} for state in visible]
         data |= {"start": ["picture"], "edges": [*_edges(chaos, labels), *to_picture]}

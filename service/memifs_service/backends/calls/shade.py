@@ -101,7 +101,7 @@ class ToneCurve(Record):
     pixels: Buffer
     layer_colours: Buffer
     background: Buffer
-    glows: int
+    highlights: int
 
     def places(self, counts: Array) -> Array:
         if self.shift:
@@ -161,8 +161,8 @@ class Shade(Call):
         colour = sum(layer[lit].astype(np.float32)[:, None] * own[:3] for layer, own in layers)
         ink = np.zeros((*total.shape, 4), np.float32)
         rgb = colour / total[lit].astype(np.float32)[:, None] * tone[:, :3]
-        if curve.glows:
+        if curve.highlights >= 0:
             most = rgb.max(axis=1, keepdims=True, initial=1)
-            rgb = np.where(most > 1, 1 - (1 - rgb / most) / most, rgb)
+            rgb = np.where(most > 1, 1 - (1 - rgb / most) / (most if curve.highlights else 1), rgb)
         ink[lit] = np.c_[rgb, tone[:, 3]]
         return ink

@@ -138,7 +138,7 @@ struct ToneCurve {
   const u64* pixels;  // each ink's finished pixel, lowest byte first
   const Ink* layer_colours;
   const Ink* background;
-  i64 glows;  // whether a colour that is too bright pales towards white, and so keeps its hue
+  i64 highlights;  // a colour that is too bright is clipped at -1, dimmed at 0, and paled at 1
 };
 
 // Writes the pixels of some strips. Each is the mean of `across` × `down` cells' inks. A team takes
@@ -171,8 +171,9 @@ PORTABLE Ink ink_of(const Shade& call, const Count* cell, i64 plane) {
   ink.channel[3] = tone.channel[3];
   for (int c = 0; c < 3; c++) ink.channel[c] = ink.channel[c] / (float)(i64)total * tone.channel[c];
   const float most = larger(larger(ink.channel[0], ink.channel[1]), ink.channel[2]);
-  if (call.curve.glows && most > 1)
-    for (int c = 0; c < 3; c++) ink.channel[c] = 1 - (1 - ink.channel[c] / most) / most;
+  const float pale = call.curve.highlights > 0 ? most : 1;
+  if (call.curve.highlights >= 0 && most > 1)
+    for (int c = 0; c < 3; c++) ink.channel[c] = 1 - (1 - ink.channel[c] / most) / pale;
   return ink;
 }
 
