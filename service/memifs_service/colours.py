@@ -21,10 +21,8 @@ PALETTES = {
     "spectrum": "2a4fd8 12b5d6 2fd07a f5d93b ff7a2e ee2f7b 9b45e4",
 }
 BLENDS = ("blend", "flame")  # the colourings in which each point has a colour of its own
-_MOST_STOPS, SAMPLED_STOPS = (
-    1024,
-    256,
-)  # in a list; and of a named palette, or in the kernels' table
+_MOST_STOPS = 1024  # in a list
+SAMPLED_STOPS = 256  # of a named palette, or in the kernels' table
 _COLOUR = re.compile(r"(?:[^,\s(]|\([^)]*\))+")  # in a list, where "rgb(1, 2, 3)" is one
 _DEFAULT_BACKGROUND = "0b0b12"  # near black, against which every palette's faintest colour shows
 

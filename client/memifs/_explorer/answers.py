@@ -92,8 +92,9 @@ class Answers:
                 raise InputError(boundary.reason)
             return {"model": for_page(boundary.model)}
         reduction = self._client.reduce(question.model, method)
-        is_wanted = question.data.get("whole")
-        return reduction.to_dict() | {"model": for_page(reduction.model) if is_wanted else None}
+        if question.data.get("whole"):
+            return {"model": for_page(reduction.model)}
+        return {key: getattr(reduction, key) for key in ("maps", "proven_minimal", "error_bound")}
 
     def picture(self, question: Question) -> tuple[bytes, RenderReport]:
         return self._png(question.model, question.options)

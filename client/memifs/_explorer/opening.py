@@ -11,18 +11,6 @@ from memifs._files.collection import MODEL_ENDINGS, gallery, gallery_model, read
 from memifs._render_arguments import carried_options
 
 _NUMBERS = ("matrix", "scale", "rotate", "offset", "weight")
-# Of a PNG's settings, those that the page keeps.
-_KEPT = (
-    "view",
-    "angle",
-    "look",
-    "perspective",
-    "color",
-    "palette",
-    "background",
-    "gamma",
-    "brightness",
-)
 
 
 class Opened(TypedDict):
@@ -55,9 +43,8 @@ def for_page(model: Model) -> dict[str, Any]:
 
 
 def opened(model: Model, source: object) -> Opened:
-    """`source` is where the model came from. A PNG has settings too."""
-    carried = carried_options(source)
-    options = {key: carried[key] for key in _KEPT if carried.get(key)}
+    """`source` is where the model came from. A PNG has settings too, from which the page picks."""
+    options = {key: value for key, value in carried_options(source).items() if value}
     return {"name": model.name, "model": for_page(model), "options": options}
 
 

@@ -32,10 +32,8 @@ _MARK_LEVEL = 0.75  # the deterministic algorithm's one brightness
 _FAINTEST_COVERAGE = 0.55  # so that a single sample shows
 _ADDRESS_COVERAGE = (0.3, 0.85)  # at level 0, and its rise with the level
 _PAPER_SHADE, _DARKEST_INK = 0.9, 1 / 3  # on a light background, more ink is darker
-_FLAME_DEFAULT, _FLAME_GAIN = (
-    4,
-    268 / 256,
-)  # flam3's gamma and brightness, and a factor in its light
+_FLAME_DEFAULT = 4  # flam3's gamma, and its brightness
+_FLAME_GAIN = 268 / 256  # a factor in flam3's light
 _LEAST_THRESHOLD = 1e-9  # stands in for 0, by which nothing can be divided
 _FLAME_RANGE = 1 << 13  # times a faint count. A longer table would be too coarse for the faint.
 

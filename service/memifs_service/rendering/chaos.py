@@ -99,11 +99,8 @@ class ChaosPainter(Painter):
         pool = self.scene.pool(backend, self.rule.pool_bits, self.seed)
         could_wrap = pieces.weight.sum() > _NARROW_COUNTER_LIMIT
         kind = np.uint64 if could_wrap or self.tints else np.uint32
-        counters, most, palette = (
-            tile.blank_counters(backend, self.layers, kind),
-            backend.limits.samples,
-            None,
-        )
+        counters = tile.blank_counters(backend, self.layers, kind)
+        most, palette = backend.limits.samples, None
         if self.tints:
             (tree, palette), most = self.tints.on(backend, tree), most // _TINTED_COST
             pool_tints = self._pool_tints(backend, tree)
